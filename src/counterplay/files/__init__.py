@@ -1,0 +1,1 @@
+"""Scenarios, tables, results and exports on disk."""

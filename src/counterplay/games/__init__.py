@@ -1,0 +1,1 @@
+"""The best-response loop, asset guarding and general games."""

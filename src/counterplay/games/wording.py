@@ -1,0 +1,99 @@
+"""Results in plain sentences, shared by the terminal, the page and notebooks."""
+
+from typing import Any
+
+from counterplay.models.units import UNITS
+
+_STRENGTHS = {"proved": "proved", "searched": "searched, not proved", "local": "local"}
+_STOPS = {
+    "cycle": "fell into a cycle",
+    "diverged": "diverged",
+    "stalled": "stalled, as the evader found no plan",
+    "round_limit": "reached their limit",
+    "interrupted": "were interrupted",
+}
+
+
+def figure(value: float) -> str:
+    """A number to about four digits, without an exponent at everyday sizes."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def guarding(result: Any) -> list[str]:
+    """The summary of a `Result`."""
+    verdict, unit = result.verdict, UNITS[result.game.units].length
+    headline = {"evader": "The evader wins", "pursuers": "The pursuers win"}.get(verdict.winner)
+    closest = result.closest
+    lines = [
+        f"{headline} ({_STRENGTHS[verdict.strength]})." if headline else "The game is undecided.",
+        verdict.reason,
+        f"The closest pass is {figure(closest.distance)} {unit}, by {closest.pursuer} at {figure(closest.time)} s.",
+        *_guidance(result, unit),
+        *_certainty(result),
+        f"The rounds converged in round {result.converged_round}."
+        if result.converged_round
+        else f"The rounds {_STOPS[result.stop]}, after {len(result.rounds)}.",
+    ]
+    return lines + [f"Warning: {warning}" for warning in result.warnings]
+
+
+def general(result: Any) -> list[str]:
+    """The summary of a `GameResult`."""
+    lines = ["An open-loop Nash equilibrium." if result.equilibrium else "Not converged to an equilibrium."]
+    lines.append(result.reason)
+    for name, plan in result.plans.items():
+        gain = "an unknown amount" if result.gains[name] is None else f"{result.gains[name]:.2g}"
+        state = "" if plan.feasible else ", with a plan that is not feasible"
+        lines.append(f"{name} pays {plan.cost:.6g}{state}, and could gain {gain} by deviating alone.")
+    if result.rate is not None:
+        lines.append(f"Over the last rounds, each change was {result.rate:.2g} times the one before.")
+    return lines
+
+
+def _guidance(result: Any, unit: str) -> list[str]:
+    runs = result.guidance
+    if not runs:
+        return []
+    if runs[0].guided == "evader":
+        flights = {(run.law, run.ratio) for run in runs}
+        caught = {(run.law, run.ratio) for run in runs if run.captured}
+        return [
+            f"Flown open loop, the pursuers' plans capture {len(caught)} of {len(flights)} guided evaders."
+        ]
+    caught_by = sum(run.captured for run in runs)
+    if caught_by:
+        return [f"Guidance laws capture the evader's plan in {caught_by} of {len(runs)} flights."]
+    nearest = figure(min(run.closest for run in runs))
+    return [
+        f"The plan beats every guidance law: all {len(runs)} guided pursuers miss, by {nearest} {unit} or more."
+    ]
+
+
+def _certainty(result: Any) -> list[str]:
+    verdict, counter = result.verdict, result.counter
+    if verdict.winner == "undecided":
+        return []
+    if verdict.strength == "proved":
+        if verdict.winner == "evader":
+            return ["Proof: a bound on where the pursuers can be shows that none can touch this plan."]
+        return ["Proof: a bound on where the evader can be shows that it cannot arrive in time."]
+    if counter is not None and verdict.winner == "evader":
+        how = "turn back and capture" if _turns_back(result) else "capture"
+        line = f"But a pursuer that knows the plan can {how} it: {counter.name} does at {figure(counter.duration)} s."
+    elif counter is not None:
+        line = f"But an evader that knows these plans can get past them: it arrives at {figure(counter.duration)} s."
+    elif verdict.strength == "searched":
+        line = "A search over all final times, from many guesses, found no answer for the loser."
+    elif result.audited:
+        line = "The search found no answer for the loser, but some of its solves gave up, so one may exist."
+    else:
+        line = "No wider search was made, so the loser may have an answer far from its last plan."
+    safe = [f"The plan is proved safe up to {figure(result.safe_until)} s."] if result.safe_until else []
+    return [line, *safe]
+
+
+def _turns_back(result: Any) -> bool:
+    """Whether the counter-plan ends heading against the way that it set out."""
+    game, counter = result.game, result.counter
+    velocity = counter.rate[:, list(game.model(game.body(counter.name)).position)]
+    return bool(velocity[0] @ velocity[-1] < 0)

@@ -1,0 +1,1 @@
+"""Dynamics, tables, the atmosphere and target shapes."""

@@ -1,0 +1,125 @@
+"""Let plain NumPy code run on CasADi symbols.
+
+A bare CasADi symbol is a matrix with its own broadcasting, and `math.sin` turns it into NaN without
+complaint. Here each scalar is wrapped and kept in an object array, so NumPy does all the array work,
+and code that needs an actual number (a branch, a C library) raises instead of going wrong.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from counterplay.models.checks import Array
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": operator.add, "sub": operator.sub, "mul": operator.mul, "truediv": operator.truediv,
+    "pow": operator.pow, "mod": lambda a, b: a - b * ca.floor(a / b),
+    "lt": operator.lt, "le": operator.le, "gt": operator.gt, "ge": operator.ge,
+    "eq": operator.eq, "ne": operator.ne, "and": ca.logic_and, "or": ca.logic_or,
+    "neg": operator.neg, "pos": lambda a: a, "abs": ca.fabs,
+}  # fmt: skip
+
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(ca, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1")},
+    **{name: getattr(ca, name) for name in ("log", "log10", "log1p", "sqrt", "sign", "floor", "ceil")},
+    **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "hypot": lambda a, b: ca.sqrt(a * a + b * b), "fabs": ca.fabs, "conjugate": lambda a: a,
+    "maximum": ca.fmax, "minimum": ca.fmin, "fmax": ca.fmax, "fmin": ca.fmin,
+    "clip": lambda a, low, high: ca.fmin(ca.fmax(a, low), high),
+    "less": operator.lt, "less_equal": operator.le, "greater": operator.gt, "greater_equal": operator.ge,
+    "radians": lambda a: a * (math.pi / 180), "deg2rad": lambda a: a * (math.pi / 180),
+    "degrees": lambda a: a * (180 / math.pi), "rad2deg": lambda a: a * (180 / math.pi),
+}  # fmt: skip
+
+
+class _Dispatch:
+    """Sends NumPy's functions to CasADi's, element by element."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if "out" in options:
+            options["out"] = tuple(np.asarray(array) for array in options["out"])
+        if ufunc.__name__ in _UFUNCS:
+            ufunc = np.frompyfunc(lift(_UFUNCS[ufunc.__name__]), ufunc.nin, 1)
+        return _symbolic(getattr(ufunc, method)(*map(_objects, inputs), **options))
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.where:
+            return _symbolic(np.frompyfunc(lift(ca.if_else), 3, 1)(*map(_objects, arguments)))
+        return _symbolic(function._implementation(*arguments, **options))
+
+
+class Symbol(_Dispatch):
+    """One unknown number."""
+
+    def __init__(self, node: ca.SX) -> None:
+        self.node = node
+
+    def __bool__(self) -> bool:
+        raise TypeError("it branches on its arguments")
+
+    def __float__(self) -> float:
+        raise TypeError("it passes its arguments to code that needs plain numbers")
+
+
+class _Symbols(_Dispatch, np.ndarray):  # type: ignore[misc]
+    """An array of unknown numbers."""
+
+
+def lift(operation: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function of symbols and numbers from one of CasADi scalars."""
+    return lambda *values: Symbol(operation(*map(_node, values)))
+
+
+def symbols(column: ca.SX) -> Array:
+    """Turn a CasADi column into an array that NumPy code can use."""
+    array = np.empty(column.numel(), dtype=object)
+    for index, node in enumerate(column.elements()):
+        array[index] = Symbol(node)
+    return array.view(_Symbols)
+
+
+def column(values: Any) -> ca.SX:
+    """Turn an array of symbols and numbers into a CasADi column."""
+    return ca.vertcat(ca.SX(0, 1), *map(_node, _objects(values).ravel()))
+
+
+def is_symbolic(value: Any) -> bool:
+    return isinstance(value, Symbol) or (isinstance(value, np.ndarray) and value.dtype == object)
+
+
+def _node(value: Any) -> ca.SX:
+    if isinstance(value, np.ndarray):
+        value = value.item()
+    return value.node if isinstance(value, Symbol) else ca.SX(float(value))
+
+
+def _objects(value: Any) -> Array:
+    # A NumPy scalar left inside the array would hand its arithmetic straight back to `_Dispatch`.
+    return np.asarray(value.item() if isinstance(value, np.generic) else value, dtype=object)
+
+
+def _symbolic(value: Any) -> Any:
+    return value.view(_Symbols) if isinstance(value, np.ndarray) and value.dtype == object else value
+
+
+def _method(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
+    lifted = lift(operation)
+
+    def method(*values: Any) -> Any:
+        values = values[::-1] if reflected else values
+        if any(isinstance(value, np.ndarray | list | tuple) for value in values):
+            return _symbolic(np.frompyfunc(lifted, len(values), 1)(*map(_objects, values)))
+        return lifted(*values)
+
+    return method
+
+
+for _name, _operation in _OPERATORS.items():
+    setattr(Symbol, f"__{_name}__", _method(_operation))
+    setattr(Symbol, f"__r{_name}__", _method(_operation, reflected=True))
+for _name, _operation in _UFUNCS.items():  # on a plain object array, np.sin(a) calls each element's .sin()
+    setattr(Symbol, _name, _method(_operation))

@@ -1,0 +1,178 @@
+"""Look-up tables with continuous first derivatives, for numbers and for symbols."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from counterplay.errors import InputError
+from counterplay.models.checks import MAX_MAGNITUDE, MAX_TABLE_AXES, MAX_TABLE_VALUES, Array
+from counterplay.models.symbols import is_symbolic, lift
+
+# Powers of s in the cubic on [0, 1] with given (value at 0, value at 1, slope at 0, slope at 1).
+HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]])
+_MAX_COEFFICIENTS = 16 * MAX_TABLE_VALUES  # a cell of d axes has 4^d of them
+
+
+class Table:
+    """Values on a grid, interpolated by PCHIP along each axis and held constant past the ends.
+
+    `Table(mach, cd)` has one axis; `Table([mach, altitude], thrust)` has two, with `thrust[i][j]` at
+    `mach[i]` and `altitude[j]`. Call it with one argument for each axis.
+    """
+
+    def __init__(self, grid: ArrayLike | Sequence[ArrayLike], values: ArrayLike, name: str = "table") -> None:
+        self.name = name
+        self.grid, self.values = _checked(grid, values, name)
+        self._digest = hashlib.sha256(
+            b"|".join(array.tobytes() for array in (*self.grid, self.values))
+        ).digest()
+
+    def __call__(self, *point: Any) -> Any:
+        if len(point) != len(self.grid):
+            raise InputError(f"takes {len(self.grid)} arguments, and was given {len(point)}", self.name)
+        if any(map(is_symbolic, point)):
+            arrays = (np.asarray(value, dtype=object) for value in point)
+            return np.frompyfunc(lift(self._expression), len(point), 1)(*arrays)
+        cells, fractions = [], []
+        for axis, value in zip(self.grid, np.broadcast_arrays(*point)):
+            value = np.minimum(np.maximum(value, axis[0]), axis[-1])
+            cell = np.searchsorted(axis[1:-1], value, side="right")
+            cells.append(cell)
+            fractions.append((value - axis[cell]) / (axis[cell + 1] - axis[cell]))
+        return _horner(list(np.moveaxis(self._coefficients[tuple(cells)], -1, 0)), fractions)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"<Table {self.name!r}, {' x '.join(str(len(axis)) for axis in self.grid)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, (self.grid, self.values, self.name)
+
+    def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The least and greatest values of a one-axis table on each interval [low, high].
+
+        PCHIP is monotone between knots, so only the ends and the knots where it turns can count.
+        """
+        rises = np.sign(np.diff(self.values))
+        turns = self.grid[0][1:-1][rises[1:] != rises[:-1]]
+        candidates = self(np.vstack([low, high, np.clip(turns[:, None], low, high)]))
+        return candidates.min(axis=0), candidates.max(axis=0)
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        """Each cell's polynomial in its own fractions, with shape (*cells, 4^axes)."""
+        # Slopes are taken on the grid before any axis is cut into cells, so that neighbours share them.
+        data = self.values[..., None]
+        for index, axis in enumerate(self.grid):
+            data = np.stack([data, pchip_slopes(axis, data, index)], axis=-1).reshape(*self.values.shape, -1)
+        data = data.reshape(*self.values.shape, *[2] * len(self.grid))
+        for index, axis in enumerate(self.grid):
+            value, slope = np.moveaxis(data, (len(self.grid), index), (0, 1))
+            width = np.diff(axis).reshape(-1, *[1] * (value.ndim - 1))
+            ends = np.stack([value[:-1], value[1:], slope[:-1] * width, slope[1:] * width], axis=-1)
+            data = np.moveaxis(ends @ HERMITE.T, 0, index)
+        return data.reshape(*data.shape[: len(self.grid)], -1)
+
+    @cached_property
+    def _lookup(self) -> ca.Function:
+        """point -> its cell's corner, inverse widths and coefficients, as one step that has no derivative."""
+        point = ca.MX.sym("point", len(self.grid))
+        flat = 0
+        for index, axis in enumerate(self.grid):
+            place = ca.interpolant(f"place{index}", "linear", [axis], np.arange(len(axis), dtype=float))
+            flat = flat * (len(axis) - 1) + ca.fmin(ca.fmax(ca.floor(place(point[index])), 0), len(axis) - 2)
+        corners = np.meshgrid(*(axis[:-1] for axis in self.grid), indexing="ij")
+        inverses = np.meshgrid(*(1 / np.diff(axis) for axis in self.grid), indexing="ij")
+        rows = np.concatenate([np.stack([*corners, *inverses], axis=-1), self._coefficients], axis=-1)
+        rows = rows.reshape(-1, rows.shape[-1])
+        rows = np.vstack([rows, rows[-1]])  # an interpolant needs two rows, even for one cell
+        grid = [np.arange(len(rows), dtype=float)]
+        row = ca.interpolant("row", "linear", grid, rows.ravel(), {"lookup_mode": ["exact"]})
+        options = {"never_inline": True, "is_diff_in": [False], "is_diff_out": [False]}
+        return ca.Function(f"table_{self._digest.hex()[:16]}", [point], [row(flat)], options)
+
+    def _expression(self, *point: ca.SX) -> ca.SX:
+        # if_else passes NaN on, and keeps the whole slope at the very end of an axis; fmin does neither.
+        held = [
+            ca.if_else(value < axis[0], axis[0], ca.if_else(value > axis[-1], axis[-1], value))
+            for axis, value in zip(self.grid, point)
+        ]
+        row, size = self._lookup(ca.vertcat(*held)).elements(), len(point)
+        fractions = [(held[index] - row[index]) * row[size + index] for index in range(size)]
+        return _horner(row[2 * size :], fractions)
+
+
+def pchip_slopes(knots: Array, values: Array, axis: int = 0) -> Array:
+    """Fritsch and Butland's shape-preserving slopes.
+
+    They equal SciPy's, whose interpolation package takes longer to import than a game takes to solve.
+    """
+    values = np.moveaxis(values, axis, 0)
+    width = np.diff(knots).reshape(-1, *[1] * (values.ndim - 1))
+    secant = np.diff(values, axis=0) / width
+    slopes = np.repeat(secant[:1], len(knots), axis=0)
+    if len(knots) > 2:
+        left, right = 2 * width[1:] + width[:-1], width[1:] + 2 * width[:-1]
+        with np.errstate(all="ignore"):
+            harmonic = (left + right) / (left / secant[:-1] + right / secant[1:])
+        slopes[1:-1] = np.where(np.sign(secant[:-1]) * np.sign(secant[1:]) > 0, harmonic, 0)
+        for end, inner in ((0, 1), (-1, -2)):
+            slope = secant[end] + (secant[end] - secant[inner]) * width[end] / (width[end] + width[inner])
+            overshoots = (np.sign(secant[end]) != np.sign(secant[inner])) & (
+                abs(slope) > 3 * abs(secant[end])
+            )
+            slope = np.where(overshoots, 3 * secant[end], slope)
+            slopes[end] = np.where(np.sign(slope) == np.sign(secant[end]), slope, 0)
+    return np.moveaxis(slopes, 0, axis)
+
+
+def _horner(coefficients: list[Any], fractions: list[Any]) -> Any:
+    for s in reversed(fractions):
+        groups = zip(*[iter(coefficients)] * 4)
+        coefficients = [a + s * (b + s * (c + s * d)) for a, b, c, d in groups]
+    return coefficients[0]
+
+
+def _checked(grid: Any, values: Any, name: str) -> tuple[tuple[Array, ...], Array]:
+    """Return sorted axes and their values."""
+    try:
+        values = np.array(values, dtype=float)
+        axes = [np.array(axis, dtype=float) for axis in (grid if np.ndim(grid[0]) else [grid])]
+    except (TypeError, ValueError, LookupError, OverflowError):
+        raise InputError("is not a grid: it needs numbers, in rows of equal length", name) from None
+    shape = tuple(axis.size for axis in axes)
+    if any(axis.ndim != 1 for axis in axes) or values.shape != shape:
+        raise InputError(f"is not a grid: its axes have sizes {shape}, its values shape {values.shape}", name)
+    coefficients = 4 ** len(shape) * math.prod(size - 1 for size in shape)
+    if len(shape) > MAX_TABLE_AXES or values.size > MAX_TABLE_VALUES or coefficients > _MAX_COEFFICIENTS:
+        raise InputError(
+            f"is too large at {shape}; the limits are {MAX_TABLE_AXES} axes, {MAX_TABLE_VALUES:,} values "
+            f"and {_MAX_COEFFICIENTS:,} / 4^axes cells",
+            name,
+        )
+    for index, axis in enumerate(axes):
+        if len(axis) < 2 or not (abs(axis) <= MAX_MAGNITUDE).all():
+            raise InputError(f"is not a grid: axis {index + 1} needs two or more finite numbers", name)
+        order = np.argsort(axis)
+        axes[index], values = axis[order], values.take(order, axis=index)
+        repeated = axes[index][1:][np.diff(axes[index]) == 0]
+        if len(repeated):
+            raise InputError(f"is not a grid: axis {index + 1} has {repeated[0]:g} twice", name)
+    holes = np.argwhere(~np.isfinite(values))
+    if len(holes):
+        point = ", ".join(f"{axis[index]:g}" for axis, index in zip(axes, holes[0]))
+        raise InputError(f"is not a full grid: it has no finite value at ({point})", name)
+    for array in (*axes, values):
+        array.flags.writeable = False
+    return tuple(axes), values

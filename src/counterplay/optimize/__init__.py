@@ -1,0 +1,1 @@
+"""One player: a problem, its transcription, and sequential convex programming."""

@@ -1,0 +1,1 @@
+"""Closed-loop flights: guidance laws and LQR tracking."""

@@ -1,0 +1,1 @@
+"""Many games or flights at once."""

@@ -1,0 +1,1 @@
+"""The terminal summary, figures and the page."""
