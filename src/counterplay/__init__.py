@@ -24,6 +24,9 @@ _HOMES = {
     "games.guarding": ["Asset", "Body", "GuardingGame", "Settings", "Zone"],
     "games.results": ["GameResult", "Interrupted", "Result"],
     "games.solve": ["solve"],
+    "files.exports": ["export"],
+    "files.store": ["load", "save"],
+    "files.tables": ["load_table"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)

@@ -1,0 +1,50 @@
+"""`counterplay report` and `counterplay export`, which work on a saved result without solving again."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from counterplay.cli.common import Formats, ModelsFile, Saved, format_names, say
+
+
+def report(
+    saved: Saved,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write; beside the result by default.")
+    ] = None,
+    formats: Formats = None,
+    models: ModelsFile = None,
+) -> None:
+    """Draw a saved result: report.html and figures/."""
+    from counterplay.files.reading import as_path
+    from counterplay.files.results import read_result
+
+    result, source = read_result(saved, models), as_path(saved)
+    folder = as_path(out) if out else source if source.is_dir() else source.parent
+    check_report_folder(folder)
+
+    from counterplay.views.report import report as write_report
+
+    say(f"Wrote {write_report(result, folder, formats=format_names(formats))}")
+
+
+def export(
+    saved: Saved,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A file name that ends in .csv or .mat.")],
+    step: Annotated[
+        str | None, typer.Option(metavar="S", help='Seconds, or as "10 ms"; the plans\' nodes by default.')
+    ] = None,
+) -> None:
+    """Write a saved result's trajectories as CSV or for MATLAB."""
+    from counterplay.files import exports
+    from counterplay.files.results import read_result
+
+    say(f"Wrote {exports.export(read_result(saved), out, step)}")
+
+
+def check_report_folder(folder: Path) -> None:
+    from counterplay.files.writing import check_writable
+
+    check_writable(folder, ["report.html"])
+    check_writable(folder / "figures")

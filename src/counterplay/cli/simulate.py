@@ -1,0 +1,135 @@
+"""`counterplay simulate`."""
+
+import json
+import math
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from counterplay.cli.common import AsJson, ModelsFile, Saved, summarise
+from counterplay.errors import InputError
+from counterplay.games.wording import figure
+from counterplay.models.units import UNITS
+
+if TYPE_CHECKING:
+    from counterplay.games.guarding import GuardingGame
+
+_FIGURES = ("miss", "arrives", "closest", "evades", "peak_control")
+
+
+def simulate(
+    saved: Saved,
+    tracked: Annotated[
+        bool, typer.Option("--tracked/--open-loop", help="Track the plan by LQR, or replay its controls.")
+    ] = True,
+    drag_error: Annotated[str, typer.Option(metavar="SHARE", help="As 0.1 or 10%.")] = "0",
+    mass_error: Annotated[str, typer.Option(metavar="SHARE", help="As 0.1 or 10%.")] = "0",
+    start_error: Annotated[str, typer.Option(metavar="LENGTH", help='As "50 ft", or x,y,z.')] = "0",
+    margin: Annotated[
+        str | None, typer.Option(metavar="ACCELERATION", help='Extra control for tracking, as "1 G".')
+    ] = None,
+    runs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Fly N times, with the errors as standard deviations."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="S", help="Seeds the random errors of --runs.")] = 0,
+    as_json: AsJson = False,
+    models: ModelsFile = None,
+) -> None:
+    """Fly a saved result's evader with errors in its model."""
+    from counterplay.files.places import within
+    from counterplay.files.quantities import quantity
+    from counterplay.files.results import read_result
+    from counterplay.files.user_models import require_code
+    from counterplay.games.results import Result
+
+    result = read_result(saved, models)
+    if not isinstance(result, Result):
+        raise InputError("holds a general game; only an asset-guarding game can be flown", saved)
+    game = result.game
+    require_code(game.model(game.evader))
+    errors: dict[str, Any] = {"tracked": tracked}
+    with within("--drag-error"):
+        errors["drag_error"] = quantity(drag_error, "number", game.units)
+    with within("--mass-error"):
+        errors["mass_error"] = quantity(mass_error, "number", game.units)
+    with within("--start-error"):
+        errors["start_error"] = _offset(start_error, game)
+    with within("--margin"):
+        errors["margin"] = None if margin is None else quantity(margin, "acceleration", game.units)
+
+    how = "Tracked" if tracked else "Open loop"
+    if runs is None:
+        from counterplay.games.trial import fly
+
+        trial = fly(result, **errors)
+        document, lines = _figures(trial), _one_flight(trial, game, how)
+    else:
+        from counterplay.studies.monte_carlo import monte_carlo
+
+        study = monte_carlo(result, runs=runs, seed=seed, **errors)
+        document = {
+            "runs": runs,
+            "seed": seed,
+            "success_rate": study.success_rate,
+            "interval": study.interval,
+        }
+        document["trials"], lines = list(map(_figures, study.trials)), _many_flights(study, game, how)
+    if as_json:
+        print(json.dumps({"units": game.units, **errors, **document}, allow_nan=False))
+    else:
+        summarise(lines)
+
+
+def _offset(text: str, game: "GuardingGame") -> float | list[float]:
+    """A distance, or coordinates between commas; a unit after the last alone holds for them all."""
+    from counterplay.files.quantities import quantity
+
+    parts = text.strip("[]() ").split(",")
+    if len(parts) == 1 or re.fullmatch(r"[1-9]\d?\d?(,\d{3})+\s*[^\d\s,]+", text):
+        return quantity(text, "length", game.units)  # "1,500 ft" has thousands, as in a scenario
+    if len(parts) != game.dimensions:
+        raise InputError(f"found {len(parts)} coordinates; expected one distance, or {game.dimensions}")
+    *others, last = (re.sub(r"^[-+\d.\s]*([eE][-+]?\d+)?", "", part) for part in parts)
+    shared = "" if any(others) else last
+    return [quantity(part, "length", game.units) for part in [*(p + shared for p in parts[:-1]), parts[-1]]]
+
+
+def _figures(trial: Any) -> dict[str, Any]:
+    values = {name: getattr(trial, name) for name in _FIGURES}
+    return {
+        name: value if value is not None and math.isfinite(value) else None for name, value in values.items()
+    }
+
+
+def _one_flight(trial: Any, game: "GuardingGame", how: str) -> list[str]:
+    unit = UNITS[game.units].length
+    arrival = "arrives" if trial.arrives else "misses the asset"
+    return [
+        f"{how}, the evader {arrival} and {'evades' if trial.evades else 'does not evade'}.",
+        f"It ends {figure(trial.miss)} {unit} from the asset; the capture radius is "
+        f"{figure(game.capture_radius)} {unit}.",
+        f"The nearest pursuer passes at {figure(trial.closest)} {unit}.",
+        f"Its control peaks at {_control(trial.peak_control, game)}.",
+    ]
+
+
+def _many_flights(study: Any, game: "GuardingGame", how: str) -> list[str]:
+    unit, trials, (low, high) = UNITS[game.units].length, study.trials, study.interval
+    return [
+        f"{how}, the evader succeeds in {study.success_rate:.1%} of {len(trials):,} flights "
+        f"(95% interval {low:.1%} to {high:.1%}).",
+        f"It arrives in {sum(one.arrives for one in trials):,}; "
+        f"the worst miss is {figure(max(one.miss for one in trials))} {unit}.",
+        f"It evades in {sum(one.evades for one in trials):,}; "
+        f"the nearest pursuer passes at {figure(min(one.closest for one in trials))} {unit}.",
+        f"Its control peaks at {_control(max(one.peak_control for one in trials), game)}.",
+    ]
+
+
+def _control(peak: float, game: "GuardingGame") -> str:
+    system = UNITS[game.units]
+    if hasattr(game.evader.model, "max_acceleration"):
+        return f"{figure(peak)} {system.length}/s^2 ({peak / system.gravity:.3g} G)"
+    return figure(peak)

@@ -1,0 +1,32 @@
+"""The built-in scenarios: every TOML file in the folder beside this one."""
+
+import difflib
+import os
+from pathlib import Path
+
+from counterplay.errors import InputError
+from counterplay.files.reading import PathLike, as_path
+
+
+def built_in() -> dict[str, Path]:
+    paths = Path(__file__).with_name("scenarios").glob("*.toml")
+    return dict(sorted((path.stem, path) for path in paths))
+
+
+def description(path: Path) -> str:
+    """A scenario's first comment line."""
+    lines = path.read_text(encoding="utf-8").splitlines()
+    return next((line.lstrip("# ") for line in lines if line.startswith("#")), "")
+
+
+def locate(source: PathLike) -> Path:
+    """The file or folder that `source` names. A file wins over a built-in name, and that over a folder."""
+    path, names = as_path(source), built_in()
+    name = os.fspath(source).strip().lower()
+    if name in names and not os.path.isfile(path):
+        return names[name]
+    if not os.path.exists(path):
+        nearest = difflib.get_close_matches(path.stem.lower(), names, n=1)
+        hint = f"did you mean {nearest[0]!r}?" if nearest else f"they are {', '.join(names)}"
+        raise InputError(f"there is no such file, nor a built-in scenario of that name ({hint})", str(path))
+    return path

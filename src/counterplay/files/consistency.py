@@ -1,0 +1,100 @@
+"""Check that the parts of a loaded result fit together, so that nothing that uses it need doubt them."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.files.places import within
+from counterplay.games.results import GameResult, Result
+from counterplay.models import checks
+from counterplay.optimize.plan import Plan
+
+Sizes = dict[str, tuple[int, int]]  # by name, how many states and controls a player has
+_LARGEST = checks.MAX_MAGNITUDE**2  # an input's limit, times the longest duration
+
+
+def check_result(result: Result | GameResult) -> None:
+    numbers = [one.number for one in result.rounds]
+    _require(numbers == list(range(1, len(numbers) + 1)), "rounds", "expected rounds numbered 1, 2, 3, ...")
+    if isinstance(result, Result):
+        _check_guarding(result)
+    else:
+        _check_general(result)
+
+
+def _check_guarding(result: Result) -> None:
+    game, verdict = result.game, result.verdict
+    sizes = {body.name: (len(body.start), len(game.model(body).control_bounds)) for body in game.bodies}
+    evader, *pursuers = sizes
+    for place, holder in _holders(result):
+        _check_plan(holder.evader, f"{place}evader", [evader], sizes)
+        _same_names((plan.name for plan in holder.pursuers), pursuers, f"{place}pursuers")
+        for index, plan in enumerate(holder.pursuers):
+            _check_plan(plan, f"{place}pursuers[{index}]", pursuers, sizes)
+    _check_plan(result.opening, "opening", [evader], sizes)
+    if result.counter is not None:
+        _check_plan(result.counter, "counter", pursuers if verdict.winner == "evader" else sizes, sizes)
+    _same_names((one.pursuer for one in result.passes), pursuers, "passes")
+    for index, run in enumerate(result.guidance):
+        checks.choice(run.pursuer, f"guidance[{index}].pursuer", pursuers)
+    for key, number in (("verdict.round", verdict.round), ("converged_round", result.converged_round)):
+        if number is not None:
+            checks.count(number, key, 0, len(result.rounds))
+    cause = "is missing, though the rounds converged"
+    _require(result.stop != "converged" or bool(result.converged_round), "converged_round", cause)
+    cause = f"found {result.evader.status!r} in a plan that is said to win"
+    _require(verdict.winner != "evader" or result.evader.feasible, "evader.status", cause)
+
+
+def _check_general(result: GameResult) -> None:
+    _require(bool(result.plans), "plans", "is empty")
+    sizes = {}
+    for name, plan in result.plans.items():
+        _require(plan.state.ndim == plan.control.ndim == 2, f"plans.{name}", "expected a row for each time")
+        sizes[name] = plan.state.shape[1], plan.control.shape[1]
+    for place, holder in _holders(result):
+        _same_names(sorted(holder.plans), sorted(sizes), f"{place}plans")
+        for name, plan in holder.plans.items():
+            _check_plan(plan, f"{place}plans.{name}", [name], sizes)
+    _same_names(sorted(result.gains), sorted(sizes), "gains")
+    _same_names(sorted(result.layouts), sorted(sizes), "layouts")
+    for name, layout in result.layouts.items():
+        with within(f"layouts.{name}"):
+            for key, labels, size in zip(
+                ("states", "controls"), (layout.states, layout.controls), sizes[name]
+            ):
+                _require(len(labels) in (0, size), key, f"found {len(labels)} labels; expected {size}")
+            if layout.position:
+                checks.indices(layout.position, "position", sizes[name][0])
+
+
+def _holders(result: Result | GameResult) -> list[tuple[str, Any]]:
+    """Whatever holds a plan for every player, each with the start of its keys."""
+    return [("", result), *((f"rounds[{index}].", one) for index, one in enumerate(result.rounds))]
+
+
+def _check_plan(plan: Plan, key: str, owners: Collection[str], sizes: Sizes) -> None:
+    with within(key):
+        checks.choice(plan.name, "name", owners)
+        _require(plan.flight is None, "flight", "is not part of a saved plan")
+        time, (states, controls) = plan.time, sizes[plan.name]
+        sound = time.ndim == 1 and len(time) >= 2 and time[0] == 0 and (abs(time) <= _LARGEST).all()
+        _require(sound and (np.diff(time) >= 1 / _LARGEST).all(), "time", "expected times that rise from 0")
+        for field, width in (("state", states), ("control", controls), ("rate", states)):
+            array, shape = getattr(plan, field), (len(time), width)
+            _require(array.shape == shape, field, f"found the shape {array.shape}; expected {shape}")
+            # Only a solve that broke down can leave numbers that mean nothing.
+            finite = plan.status == "numerical_error" or (abs(array) <= _LARGEST).all()
+            _require(finite, field, f"expected finite numbers within ±{_LARGEST:g}")
+
+
+def _same_names(found: Iterable[str], expected: list[str], key: str) -> None:
+    found = list(found)
+    _require(found == expected, key, f"found the players {found!r:.200}; expected {expected!r:.200}")
+
+
+def _require(condition: object, key: str, cause: str) -> None:
+    if not condition:
+        raise InputError(cause, key)

@@ -1,0 +1,84 @@
+"""From a game back to a plain document that stands alone."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import fields
+from itertools import count
+from typing import Any
+
+from counterplay.errors import InputError
+from counterplay.files.keys import FORMAT, INTERFACE, SHAPES, VEHICLES, canonical, inline_drag
+from counterplay.files.kinds import Document, fold
+from counterplay.games.guarding import Asset, Body, GuardingGame, Zone
+from counterplay.models.model import Model
+from counterplay.models.table import Table
+from counterplay.models.vehicles import DubinsCar, SimpleMotion
+
+
+def describe(game: GuardingGame) -> Document:
+    """The document that `build_game` turns back into this game. It holds no code and names no file."""
+    names = _model_names(body.model for body in game.bodies if isinstance(body.model, Model))
+    evader, *pursuers = (_body(body, game.dimensions, names) for body in game.bodies)
+    return canonical({
+        "format": FORMAT,
+        "units": game.units,
+        "game": _given(game, ("capture_radius", "evasion_radius", "floor", "ceiling")),
+        "asset": _shaped(game.asset),
+        "evader": evader,
+        "pursuers": pursuers,
+        **({"keep_out": list(map(_shaped, game.keep_out))} if game.keep_out else {}),
+        "solver": _given(game.solver),
+    })  # fmt: skip
+
+
+def _given(record: Any, names: Iterable[str] = ()) -> Document:
+    """A record's fields, or the named ones, but for those that are None."""
+    values = {name: getattr(record, name) for name in names or (field.name for field in fields(record))}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _word(record: Any, words: dict[str, Any]) -> str:
+    for word, kind in words.items():
+        if type(record) is kind:
+            return word
+    raise InputError(f"a {type(record).__name__} cannot be saved; a scenario has only {', '.join(words)}")
+
+
+def _shaped(record: Asset | Zone) -> Document:
+    return {**_given(record), "shape": _word(record.shape, SHAPES), **_given(record.shape)}
+
+
+def _body(body: Body, dimensions: int, names: dict[int, str]) -> Document:
+    model, table = body.model, _given(body, ("name", "max_time"))
+    if isinstance(model, Model):
+        interface = _given(model, INTERFACE.keys)
+        for key in interface.keys() & {"control_bounds", "state_bounds"}:  # strict JSON has no infinity
+            interface[key] = [
+                [end if math.isfinite(end) else str(end) for end in pair] for pair in interface[key]
+            ]
+        made = {"parameters": dict(model.parameters)} if model.parameters else {}
+        return {**table, "model": names[id(model)], "start": body.start, **made, "interface": interface}
+    table |= {"model": _word(model, VEHICLES), "position": body.start[:dimensions], **_given(model)}
+    if isinstance(model, DubinsCar):
+        table["heading"] = body.start[dimensions]
+    elif not isinstance(model, SimpleMotion):
+        table["velocity"] = body.start[dimensions:]
+    if isinstance(table.get("drag"), Table):
+        table["drag"] = inline_drag(table["drag"])
+    return table
+
+
+def _model_names(models: Iterable[Model]) -> dict[int, str]:
+    """A name for each model, by `id`. One that would pass for another, or for a built-in, gets a number."""
+    names: dict[int, str] = {}
+    taken: dict[tuple[str, str], Model] = {}
+    for model in models:
+        for number in count(1):
+            name = model.name if number == 1 else f"{model.name}_{number}"
+            if (
+                fold(name) not in VEHICLES
+                and taken.setdefault((name, repr(model.parameters)), model) is model
+            ):
+                names[id(model)] = name
+                break
+    return names

@@ -1,0 +1,221 @@
+"""The scenario format: every key, once. The reader and the JSON Schema both come from here."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.files import kinds
+from counterplay.files.kinds import Choice, Data, Document, Key, Quantity, Record, Series, Variants
+from counterplay.files.places import within
+from counterplay.files.tables import MAX_PATH_ROWS, read_drag, read_path
+from counterplay.games.guarding import Settings
+from counterplay.models import checks
+from counterplay.models.shapes import Box, Plane, Point, Polytope, Sphere
+from counterplay.models.table import Table
+from counterplay.models.units import UNITS
+from counterplay.models.vehicles import DubinsCar, PointMass, RelativeOrbit, SimpleMotion
+
+FORMAT = 1
+MAX_NESTING = 16
+_MAX_STATES = 1_000
+
+SHAPES = {"point": Point, "sphere": Sphere, "box": Box, "plane": Plane, "polytope": Polytope}
+VEHICLES = {
+    "point_mass": PointMass,
+    "simple_motion": SimpleMotion,
+    "dubins_car": DubinsCar,
+    "relative_orbit": RelativeOrbit,
+}
+START_KEYS = ("position", "velocity", "heading")  # a built-in model's state is those that it has, in turn
+
+
+def inline_drag(table: Table) -> Document:
+    return {"mach": table.grid[0].tolist(), "cd": table.values.tolist()}
+
+
+_NUMBER, _LENGTH, _TIME, _SPEED = Quantity("number"), Quantity("length"), Quantity("time"), Quantity("speed")
+_PLACE, _VELOCITY = Series(_LENGTH, 2, 3), Series(_SPEED, 2, 3)
+_POSITION = Key(_PLACE, "Where it starts: 2 or 3 coordinates.", True)
+_THRUST = {
+    "position": _POSITION,
+    "velocity": Key(_VELOCITY, "Its velocity at the start.", True),
+    "max_acceleration": Key(Quantity("acceleration"), 'The limit on its control, such as "7 G".', True),
+    "limit": Key(Choice(("box", "norm")), "Whether the limit holds on each axis (default) or on the 2-norm."),
+}
+_CURVE = Series(_NUMBER, 2, checks.MAX_TABLE_VALUES)
+_DRAG = Data(
+    Record({"mach": Key(_CURVE, "Mach numbers.", True), "cd": Key(_CURVE, "Drag coefficients.", True)}),
+    lambda path, units: inline_drag(read_drag(path)),
+    ("v2", "none"),
+)
+_BOUNDS = Series(Series(kinds.Kind(), 2, 2), 1, _MAX_STATES)
+_LABELS = Series(kinds.Text(), 0, _MAX_STATES)
+INTERFACE = Record({
+    "position": Key(Series(kinds.Whole(), 2, 3), "Which states are the position, from 0.", True),
+    "control_bounds": Key(_BOUNDS, 'Pairs of lower and upper bounds, which may be "-inf" and "inf".', True),
+    "control_norm": Key(_NUMBER, "The limit on the 2-norm of the controls."),
+    "state_bounds": Key(_BOUNDS, "Pairs of lower and upper bounds."),
+    "states": Key(_LABELS, "A label for each state."),
+    "controls": Key(_LABELS, "A label for each control."),
+})  # fmt: skip
+
+_BODY = Variants(
+    "model",
+    "How it moves: a built-in model (point_mass by default), or one in the file given with --models.",
+    common={
+        "name": Key(kinds.Text(), "By default E for the evader, and P1, P2, ... for the pursuers."),
+        "max_time": Key(_TIME, "When it leaves play."),
+    },
+    options={
+        "point_mass": {
+            **_THRUST,
+            "drag": Key(_DRAG, '"v2", "none", a CSV file beside the scenario, or a table of mach and cd.'),
+            "mass": Key(Quantity("mass"), "Needed for drag."),
+            "diameter": Key(_LENGTH, "Of the reference area; needed for drag."),
+            "min_mach": Key(_NUMBER, "The least Mach number at which it may fly."),
+            "gravity": Key(kinds.Flag(), "Whether gravity pulls down the last coordinate; false by default."),
+            "altitude": Key(_LENGTH, "Fixes the air that it flies in; by default the last coordinate."),
+        },
+        "simple_motion": {"position": _POSITION, "max_speed": Key(_SPEED, "Its greatest speed.", True)},
+        "dubins_car": {
+            "position": Key(Series(_LENGTH, 2, 2), "Where it starts: x and y.", True),
+            "heading": Key(Quantity("angle"), 'From the x axis towards y: radians, or "90 deg".', True),
+            "speed": Key(_SPEED, "Its constant speed.", True),
+            "turn_radius": Key(_LENGTH, "The radius of its tightest turn.", True),
+        },
+        "relative_orbit": {
+            **_THRUST,
+            "mean_motion": Key(Quantity("angular rate"), "Of the reference orbit, in rad/s.", True),
+        },
+    },
+    default="point_mass",
+    other={
+        "start": Key(Series(_NUMBER, 2, _MAX_STATES), "The whole first state, in bare numbers.", True),
+        "parameters": Key(kinds.Kind(), "Keyword arguments for the function that makes the model."),
+        "interface": Key(INTERFACE, "Written on saving, so that a result opens without the model's code."),
+    },
+)
+
+_SOLIDS = {
+    "sphere": {"radius": Key(_LENGTH, "The sphere's radius.", True)},
+    "box": {"size": Key(_PLACE, "The box's full side lengths.", True)},
+    "polytope": {
+        "vertices": Key(Series(_PLACE, 3, checks.MAX_VERTICES), "Corners, relative to the position.", True)
+    },
+}
+_ASSET = Variants(
+    "shape",
+    "What the evader must reach; a point by default.",
+    common={
+        "position": Key(_PLACE, "Where it is at time zero."),
+        "velocity": Key(_VELOCITY, "Its constant velocity."),
+        "path": Key(
+            Data(Series(Series(_LENGTH, 3, 4, first=_TIME), 2, MAX_PATH_ROWS), read_path),
+            "In place of position and velocity: a CSV file, or rows of time and position.",
+        ),
+        "deadline": Key(_TIME, "The time by which the evader must arrive.", True),
+    },
+    options={
+        "point": {},
+        "plane": {"normal": Key(Series(_NUMBER, 2, 3), "A direction across the plane.", True)},
+        **_SOLIDS,
+    },
+    default="point",
+)
+_ZONE = Variants(
+    "shape",
+    "The zone's shape.",
+    common={
+        "position": Key(_PLACE, "The shape's origin.", True),
+        "applies_to": Key(Choice(("all", "evader", "pursuers")), "Who must keep out; all by default."),
+    },
+    options=_SOLIDS,
+)
+_GAME = Record({
+    "capture_radius": Key(_LENGTH, "How near counts as a capture, and as arrival at the asset.", True),
+    "evasion_radius": Key(_LENGTH, "How far from every pursuer the evader plans to stay.", True),
+    "floor": Key(_LENGTH, "The least value of every body's last coordinate."),
+    "ceiling": Key(_LENGTH, "The greatest value of every body's last coordinate."),
+})  # fmt: skip
+
+
+def _solver() -> Record:
+    plain = {bool: kinds.Flag(), int: kinds.Whole(), float: _NUMBER}
+    hints = get_type_hints(Settings)
+    return Record({
+        field.name: Key(
+            plain.get(hints[field.name]) or Choice(get_args(hints[field.name])),
+            f"By default {str(field.default).lower()}.",
+        )
+        for field in fields(Settings)
+    })  # fmt: skip
+
+
+_SCENARIO = Record({
+    "format": Key(kinds.Whole(), f"The version of this format, {FORMAT}."),
+    "units": Key(Choice(UNITS), 'What bare numbers are in: "si" (m, s, kg) or "ft" (ft, s, slug).', True),
+    "game": Key(_GAME, "The [game] table has the capture and evasion radii.", True),
+    "asset": Key(_ASSET, "The [asset] table says what the evader must reach, and by when.", True),
+    "evader": Key(_BODY, "The [evader] table describes the attacker.", True),
+    "pursuers": Key(Series(_BODY, 1, checks.MAX_PURSUERS), "Each [[pursuers]] table is a defender.", True),
+    "keep_out": Key(Series(_ZONE, 0, checks.MAX_ZONES), "Each [[keep_out]] table is a forbidden zone."),
+    "solver": Key(_solver(), "How the game is solved."),
+})  # fmt: skip
+
+
+def canonical(document: Any, folder: Path | None = None) -> Document:
+    """A checked copy with keys in canonical case, quantities as numbers, and the CSVs in `folder` inlined."""
+    given = kinds.folded(plain(document))
+    check_format(given.get("format", FORMAT), FORMAT)
+    # The record reads `units` before any quantity, so a wrong one is refused before it is used.
+    context = kinds.Context(kinds.fold(given.get("units")), folder)
+    return {"format": FORMAT, **_SCENARIO.read(given, context)}
+
+
+def check_format(found: Any, newest: int) -> None:
+    with within("format"):
+        version = kinds.whole(found)
+        if version > newest:
+            raise InputError(
+                f"found {version}, which is newer than this program reads ({newest}); upgrade it"
+            )
+        if version < 1:
+            raise kinds.unexpected(found, str(newest))
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy in lists, dicts and Python's own numbers, refused if it is nested too deeply."""
+    if depth > MAX_NESTING:
+        raise InputError(f"is nested too deeply; the limit is {MAX_NESTING} levels")
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else plain(item, depth + 1) for item in value]
+    if isinstance(value, int) and value.bit_length() > 4_000:  # Python refuses even to print it
+        raise InputError("holds a whole number of more than a thousand digits")
+    return value
+
+
+def knows_key(dotted: str) -> bool:
+    """Whether some scenario can have this key, such as `asset.deadline` or `pursuers.0.position.1`."""
+    return _SCENARIO.holds(dotted.split("."))
+
+
+def json_schema() -> Document:
+    """The JSON Schema of a scenario in canonical spelling, for editors."""
+    schema = _SCENARIO.schema()
+    keys, body = schema["properties"], {"$ref": "#/definitions/body"}
+    keys["format"]["const"] = FORMAT
+    keys["evader"] = {"description": keys["evader"]["description"], **body}
+    keys["pursuers"]["items"] = body
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "Counterplay scenario",
+        **schema,
+        "definitions": {"body": _BODY.schema()},
+    }

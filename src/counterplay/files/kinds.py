@@ -1,0 +1,278 @@
+"""The kinds of value in a scenario. Each reads itself into canonical form and gives its JSON Schema."""
+
+import difflib
+import math
+import re
+import reprlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from counterplay.errors import InputError
+from counterplay.files.numerals import tidy
+from counterplay.files.places import within
+from counterplay.files.quantities import Dimension, quantity
+from counterplay.files.reading import beside
+from counterplay.models import checks
+
+Document = dict[str, Any]
+
+
+class Context(NamedTuple):
+    units: str
+    folder: Path | None  # where CSV files are looked for; None if the document must stand alone
+
+
+class Kind:
+    """Any plain data, taken as it is."""
+
+    def read(self, value: Any, context: Context) -> Any:
+        if isinstance(value, dict):
+            return {str(key): self.read(item, context) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.read(item, context) for item in value]
+        if not isinstance(value, str | int | float) or (
+            isinstance(value, float) and not math.isfinite(value)
+        ):
+            raise unexpected(value, "finite numbers, text, true, false, or lists or tables of those")
+        return value
+
+    def schema(self) -> Document:
+        return {}
+
+    def holds(self, parts: list[str]) -> bool:
+        """Whether a dotted key that leads here may go on with `parts`."""
+        return type(self) is Kind or not parts
+
+
+class Key(NamedTuple):
+    kind: Kind
+    about: str
+    required: bool = False
+
+
+@dataclass(frozen=True)
+class Quantity(Kind):
+    dimension: Dimension
+
+    def read(self, value: Any, context: Context) -> float:
+        return quantity(value, self.dimension, context.units)
+
+    def schema(self) -> Document:
+        return {"type": ["number", "string"]}
+
+
+class Whole(Kind):
+    def read(self, value: Any, context: Context) -> int:
+        return whole(value)
+
+    def schema(self) -> Document:
+        return {"type": "integer"}
+
+
+class Flag(Kind):
+    def read(self, value: Any, context: Context) -> bool:
+        if not isinstance(value, bool | str) or fold(value) not in ("true", "false"):
+            raise unexpected(value, "true or false")
+        return fold(value) == "true"
+
+    def schema(self) -> Document:
+        return {"type": "boolean"}
+
+
+class Text(Kind):
+    def read(self, value: Any, context: Context) -> str:
+        if not isinstance(value, str):
+            raise unexpected(value, "text in quotes")
+        return value
+
+    def schema(self) -> Document:
+        return {"type": "string"}
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    words: Collection[str]
+
+    def read(self, value: Any, context: Context) -> str:
+        if not isinstance(value, str) or fold(value) not in self.words:
+            checks.choice(value, "", self.words)
+        return fold(value)
+
+    def schema(self) -> Document:
+        return {"enum": list(self.words)}
+
+
+@dataclass(frozen=True)
+class Series(Kind):
+    """A list of one kind, but for its `first` entry if that has a kind of its own."""
+
+    item: Kind
+    least: int
+    most: int
+    first: Kind | None = None
+
+    def read(self, value: Any, context: Context) -> list[Any]:
+        if not isinstance(value, list):
+            tables = isinstance(self.item, Variants)
+            raise unexpected(value, "tables, each headed in [[double brackets]]" if tables else "a [list]")
+        if not self.least <= len(value) <= self.most:
+            raise InputError(f"found {len(value):,} entries; expected from {self.least} to {self.most:,}")
+        items: list[Any] = []
+        try:
+            for item in value:
+                items.append((self.item if items else self.first or self.item).read(item, context))
+        except InputError:
+            with within(f"[{len(items)}]"):
+                raise
+        return items
+
+    def schema(self) -> Document:
+        return {"type": "array", "items": self.item.schema(), "minItems": self.least, "maxItems": self.most}
+
+    def holds(self, parts: list[str]) -> bool:
+        if not parts:
+            return True
+        indexes = re.fullmatch("[0-9]{1,9}", parts[0]) is not None and int(parts[0]) < self.most
+        return indexes and self.item.holds(parts[1:])
+
+
+@dataclass(frozen=True)
+class Record(Kind):
+    """A table with known keys."""
+
+    keys: Mapping[str, Key]
+
+    def read(self, value: Any, context: Context) -> Document:
+        given = folded(value)
+        for name in given:
+            if name not in self.keys:
+                nearest = difflib.get_close_matches(name, self.keys, n=1)
+                hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+                raise InputError(f"unknown key{hint}; the keys here are {', '.join(self.keys)}", name or '""')
+        record = {}
+        for name, key in self.keys.items():
+            with within(name):
+                if name in given:
+                    record[name] = key.kind.read(given[name], context)
+                elif key.required:
+                    raise InputError(f"is missing. {key.about}")
+        return record
+
+    def schema(self) -> Document:
+        return {
+            "type": "object",
+            "properties": {
+                name: {"description": key.about, **key.kind.schema()} for name, key in self.keys.items()
+            },
+            "required": [name for name, key in self.keys.items() if key.required],
+            "additionalProperties": False,
+        }
+
+    def holds(self, parts: list[str]) -> bool:
+        return not parts or (parts[0] in self.keys and self.keys[parts[0]].kind.holds(parts[1:]))
+
+
+@dataclass(frozen=True)
+class Variants(Kind):
+    """A table whose key `tag` says which further keys it has.
+
+    `other` has the keys for a tag that is none of the `options`, if that is allowed.
+    """
+
+    tag: str
+    about: str
+    common: Mapping[str, Key]
+    options: Mapping[str, Mapping[str, Key]]
+    default: str | None = None
+    other: Mapping[str, Key] | None = None
+
+    def read(self, value: Any, context: Context) -> Document:
+        given = folded(value)
+        tag = given.get(self.tag, self.default)
+        if tag is None:
+            raise InputError(f"is missing; expected {' or '.join(map(repr, self.options))}", self.tag)
+        if self.other and fold(tag) not in self.options and given.keys() & self.other.keys():
+            return self._record(None).read(given, context)
+        with within(self.tag):
+            tag = Choice(self.options).read(tag, context)
+        record = self._record(tag)
+        for name in given:
+            owners = [option for option, keys in self.options.items() if name in keys]
+            if owners and name not in record.keys:
+                raise InputError(f'belongs with {self.tag} = "{owners[0]}", and this one is "{tag}"', name)
+        return record.read(given, context)
+
+    def schema(self) -> Document:
+        return {"anyOf": [record.schema() for record in self._records()]}
+
+    def holds(self, parts: list[str]) -> bool:
+        return any(record.holds(parts) for record in self._records())
+
+    def _records(self) -> list[Record]:
+        return [*map(self._record, self.options), *([self._record(None)] if self.other else [])]
+
+    def _record(self, tag: str | None) -> Record:
+        kind, keys = (Text(), self.other or {}) if tag is None else (Choice([tag]), self.options[tag])
+        return Record({**self.common, self.tag: Key(kind, self.about, tag != self.default), **keys})
+
+
+@dataclass(frozen=True)
+class Data(Kind):
+    """Numbers given in place, or as the name of a CSV file, or as one of some `words`."""
+
+    inline: Kind
+    from_file: Callable[[Path, str], Any]
+    words: Collection[str] = ()
+
+    def read(self, value: Any, context: Context) -> Any:
+        if not isinstance(value, str):
+            return self.inline.read(value, context)
+        if (word := fold(value).replace("_", "")) in self.words:
+            return word
+        if context.folder is None:
+            raise unexpected(
+                value, " or ".join([*map(repr, self.words), "the numbers themselves, not a file"])
+            )
+        path = beside(context.folder, value) if value.strip() else context.folder
+        if not value.strip() or (self.words and "." not in value and not path.is_file()):
+            raise unexpected(value, " or ".join([*map(repr, self.words), "the name of a CSV file"]))
+        try:
+            return self.from_file(path, context.units)
+        except InputError as error:
+            raise InputError(str(error)) from None
+
+    def schema(self) -> Document:
+        words = [Choice(self.words).schema()] if self.words else []
+        return {"anyOf": [*words, {"type": "string"}, self.inline.schema()]}
+
+    def holds(self, parts: list[str]) -> bool:
+        return self.inline.holds(parts)
+
+
+def whole(value: Any) -> int:
+    if not (number := quantity(value, "number", "si")).is_integer():
+        raise unexpected(value, "a whole number")
+    return int(number)
+
+
+def fold(word: object) -> str:
+    """A key or keyword in canonical form, whatever its case, spaces and hyphens."""
+    return re.sub(r"[\s-]+", "_", tidy(str(word)).lower())
+
+
+def folded(table: Any) -> Document:
+    """A table with its keys in canonical form."""
+    if not isinstance(table, dict):
+        raise unexpected(table, "a table of keys")
+    result = {}
+    for key, value in table.items():
+        if fold(key) in result:
+            raise InputError("is given twice, in different spellings", fold(key))
+        result[fold(key)] = value
+    return result
+
+
+def unexpected(value: Any, expected: str) -> InputError:
+    return InputError(f"found {reprlib.repr(value)}; expected {expected}")

@@ -1,0 +1,99 @@
+"""Quantities as engineers type them, such as "7 G" or "30,000 ft", brought to a game's units."""
+
+import math
+import re
+import reprlib
+from functools import cache
+from typing import Any, Literal
+
+from counterplay.errors import InputError
+from counterplay.files.numerals import numeral, tidy
+from counterplay.models import checks
+from counterplay.models.units import STANDARD_GRAVITY, UNITS
+
+Dimension = Literal["number", "length", "time", "speed", "acceleration", "mass", "angle", "angular rate"]
+
+_FOOT, _SLUG = UNITS["ft"].metres, UNITS["ft"].kilograms
+# Everyday units in SI, which comes first. They spare most files the second that pint takes to load.
+COMMON_UNITS: dict[Dimension, dict[str, float]] = {
+    "number": {"%": 0.01},
+    "length": {"m": 1, "km": 1000, "ft": _FOOT},
+    "time": {"s": 1, "min": 60, "h": 3600},
+    "speed": {"m/s": 1, "km/s": 1000, "ft/s": _FOOT, "kt": 1852 / 3600},
+    "acceleration": {"m/s^2": 1, "ft/s^2": _FOOT, "G": STANDARD_GRAVITY, "g": STANDARD_GRAVITY},
+    "mass": {"kg": 1, "slug": _SLUG},
+    "angle": {"rad": 1, "deg": math.pi / 180},
+    "angular rate": {"rad/s": 1, "deg/s": math.pi / 180, "1/s": 1},
+}
+_SPELLINGS = {
+    "°": "deg", "kts": "kt", "KT": "kt", "NM": "nmi", "rev": "turn", "lbm": "lb", "kmh": "kph",
+    "gs": "G", "Gs": "G", "gee": "G",
+}  # fmt: skip
+# Pint would read these as nanometres and short tons.
+_AMBIGUOUS = {"nm": "nmi or nanometer", "ton": "tonne or short_ton", "tons": "tonne or short_ton"}
+_QUANTITY = re.compile(r"([-+]?[\d.,' _]*[\d.](?!/)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII)
+# Pint evaluates arithmetic, so it is shown only names with small powers.
+_UNIT = re.compile(r"[^\W\d]+(\^-?\d)?([*/ ][^\W\d]+(\^-?\d)?){0,4}")
+_LONGEST = 100
+
+
+def quantity(value: Any, dimension: Dimension, units: str) -> float:
+    """A bare number, or text with or without a unit, as a number in the system `units`."""
+    if not isinstance(value, str):
+        return checks.number(value, "")
+    match = _QUANTITY.fullmatch(tidy(value)) if len(value) <= _LONGEST else None
+    # "30,000" has thousands; a comma is a decimal mark only where it cannot be that, as in "9,1".
+    readings = [numeral(match[1], mark) for mark in ".,"] if match else []
+    size = next((reading for reading in readings if reading is not None), None)
+    if match is None or size is None:
+        example = f'"2.5 {next(iter(COMMON_UNITS[dimension]))}"'
+        raise InputError(f"found {reprlib.repr(value)}; expected a number, or text such as {example}")
+    try:
+        return checks.number(size * unit_size(match[2], dimension, units), "")
+    except InputError as error:
+        raise InputError(f"in {value!r}, {error.cause}") from None
+
+
+def unit_size(unit: str, dimension: Dimension, units: str) -> float:
+    """How many of the system's own units make one `unit`. No unit at all is the system's own."""
+    if not unit:
+        return 1.0
+    spelled = re.sub(r"\s*([*/^])\s*", r"\1", unit.replace("**", "^").replace("·", "*"))
+    spelled = re.sub(r"(?<=[a-zA-Z])(?=-?\d)", "^", spelled.replace(" per ", "/")).removesuffix(".")
+    spelled = re.sub(r"[^\W\d]+|°", lambda word: _SPELLINGS.get(word[0], word[0]), spelled)
+    common = COMMON_UNITS[dimension]
+    size = common.get(spelled) or _ask_pint(spelled, dimension)
+    if size is None:
+        wanted = "a plain number" if dimension == "number" else f"a unit of {dimension}"
+        raise InputError(
+            f"found the unit {reprlib.repr(unit)}; expected {wanted}, such as {', '.join(common)}"
+        )
+    system = UNITS[units]
+    lengths = dict.fromkeys(("length", "speed", "acceleration"), system.metres)
+    return size / {**lengths, "mass": system.kilograms}.get(dimension, 1.0)
+
+
+def _ask_pint(unit: str, dimension: Dimension) -> float | None:
+    # To pint "G" is a gauss, which the second try, in small letters, would turn into a gram.
+    if dimension == "number" or unit == "G" or len(unit) > _LONGEST or not _UNIT.fullmatch(unit):
+        return None
+    for word in re.findall(r"[^\W\d]+", unit.lower()):
+        if word in _AMBIGUOUS:
+            raise InputError(f"the unit {word!r} is ambiguous; write {_AMBIGUOUS[word]}")
+    registry = _registry()
+    si_size, si_root = registry.get_root_units(next(iter(COMMON_UNITS[dimension])))
+    for spelling in (unit, unit.lower()):
+        try:
+            size, root = registry.get_root_units(spelling)
+        except Exception:  # pint raises many kinds for a unit that it cannot read
+            continue
+        if root == si_root:  # root units keep the radian, so hertz never pass for rad/s
+            return float(f"{size / si_size:.15g}")
+    return None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

@@ -1,0 +1,142 @@
+"""Results as strict JSON that stands alone."""
+
+import json
+import math
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Any, NoReturn, get_type_hints
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.files.consistency import check_result
+from counterplay.files.describe import describe
+from counterplay.files.keys import check_format
+from counterplay.files.kinds import Document
+from counterplay.files.places import in_file, within
+from counterplay.files.reading import PathLike, as_path, read_text
+from counterplay.files.scenario import saved_game
+from counterplay.files.user_models import Models, load_models
+from counterplay.games.results import GameResult, Result
+from counterplay.models import checks
+from counterplay.models.checks import Array
+
+FORMAT = 1
+RESULT_FILE = "result.json"
+MAX_RESULT_BYTES = 500_000_000
+_KINDS: dict[str, Any] = {"guarding": Result, "general": GameResult}
+
+
+def result_text(result: Result | GameResult) -> str:
+    """JSON has no infinity or NaN, so each becomes null and `non_finite` lists where it stood."""
+    document: Document = {"format": FORMAT, "kind": "guarding" if isinstance(result, Result) else "general"}
+    if isinstance(result, Result):
+        document["scenario"] = describe(result.game)
+    lost: list[Any] = []
+    for field in fields(result):
+        if field.name != "game":
+            document[field.name] = _encoded(getattr(result, field.name), (field.name,), lost)
+    document["non_finite"] = lost
+    # A line for each key keeps the verdict easy to find, without a line for every number.
+    lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def read_result(source: PathLike, models: Models = None) -> Result | GameResult:
+    """Open a result file, or the one in a folder."""
+    path, library = as_path(source), load_models(models)
+    with in_file(path):
+        path = path / RESULT_FILE if path.is_dir() else path
+    with in_file(path):
+        try:
+            result = _decoded(_read_json(path), library)
+        except RecursionError:
+            raise InputError("is nested too deeply to be a result") from None
+        check_result(result)
+    return result
+
+
+def _encoded(value: Any, place: tuple[str | int, ...], lost: list[Any]) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if is_dataclass(value):  # a field that takes no part in comparisons is a cache
+        value = {field.name: getattr(value, field.name) for field in fields(value) if field.compare}
+    if isinstance(value, dict):
+        return {key: _encoded(item, (*place, key), lost) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_encoded(item, (*place, index), lost) for index, item in enumerate(value)]
+    if isinstance(value, float) and not math.isfinite(value):
+        lost.append({"at": place, "value": str(value)})
+        return None
+    return value
+
+
+def _read_json(path: Path) -> Document:
+    def refuse(word: str) -> NoReturn:
+        raise ValueError(f"it holds {word}")
+
+    text = read_text(path, MAX_RESULT_BYTES).content
+    if not text.lstrip().startswith("{"):
+        raise InputError(
+            "is not a Counterplay result; expected the result.json that solving a scenario writes"
+        )
+    try:
+        document = json.loads(text, parse_constant=refuse)
+    except ValueError as error:
+        raise InputError(f"is not valid JSON, so it may be cut short or damaged: {error}") from None
+    if "format" not in document:
+        raise InputError("is not a Counterplay result: it has no format")
+    check_format(document["format"], FORMAT)
+    if "kind" not in document:
+        raise InputError("is not a Counterplay result: it has no kind")
+    return document
+
+
+def _decoded(document: Document, models: Models) -> Result | GameResult:
+    import msgspec
+
+    checks.choice(document["kind"], "kind", _KINDS)
+    _restore_non_finite(document)
+    kind, values = _KINDS[document["kind"]], {}
+    hints = get_type_hints(kind)
+    for field in fields(kind):
+        key = "scenario" if field.name == "game" else field.name
+        with within(key):
+            if key not in document:
+                if field.default is MISSING:
+                    raise InputError("is missing")
+            elif field.name == "game":
+                values["game"] = saved_game(document[key], models)
+            else:
+                try:
+                    values[key] = msgspec.convert(document[key], hints[key], dec_hook=_array)
+                except (msgspec.ValidationError, UnicodeError) as error:
+                    cause, _, place = str(error).partition(" - at `$")
+                    raise InputError(cause[:1].lower() + cause[1:200], place.strip(".`")) from None
+    return kind(**values)
+
+
+def _array(kind: Any, value: Any) -> Array:
+    try:
+        array = np.array(value)
+        if array.dtype.kind in "fi":
+            return array.astype(float)
+    except ValueError:
+        pass
+    raise ValueError("expected numbers, in rows of equal length")
+
+
+def _restore_non_finite(document: Document) -> None:
+    try:
+        for entry in document.get("non_finite", []):
+            *steps, last = entry["at"]
+            parent = document
+            for step in steps:
+                parent = parent[step]
+            if parent[last] is not None:
+                raise LookupError
+            parent[last] = {"inf": math.inf, "-inf": -math.inf, "nan": math.nan}[entry["value"]]
+    except (LookupError, TypeError, ValueError):
+        raise InputError("expected the places of nulls, each with inf, -inf or nan", "non_finite") from None

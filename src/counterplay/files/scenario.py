@@ -1,0 +1,113 @@
+"""From a scenario file to a plain document, and from that to a game."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from counterplay.errors import InputError
+from counterplay.files.catalogue import locate
+from counterplay.files.keys import SHAPES, START_KEYS, VEHICLES, canonical, knows_key
+from counterplay.files.kinds import Document
+from counterplay.files.places import in_file, within
+from counterplay.files.reading import PathLike
+from counterplay.files.toml_text import read_toml
+from counterplay.files.user_models import Models, load_models, make_model, placeholder
+from counterplay.games.guarding import Asset, Body, GuardingGame, Settings, Zone
+from counterplay.models.model import Model
+from counterplay.models.table import Table
+
+__all__ = ["build_game", "knows_key", "read_document", "read_scenario", "saved_game"]
+
+
+def read_scenario(source: PathLike, models: Models = None) -> GuardingGame:
+    return build_game(read_document(source), models, str(source))
+
+
+def read_document(source: PathLike) -> Document:
+    """A file or built-in name as a document that stands alone: canonical keys, bare numbers, no CSVs."""
+    path = locate(source)
+    with in_file(source):
+        return canonical(read_toml(path), path.parent)
+
+
+def build_game(
+    document: Document, models: Models = None, where: str = "scenario", folder: Path | None = None
+) -> GuardingGame:
+    """The game that a document describes. Errors begin with `where`.
+
+    The document may hold anything that a file may, but it can name CSV files only if there is a `folder`.
+    """
+    library = load_models(models)
+    with in_file(where):
+        return _game(canonical(document, folder), partial(make_model, library=library))
+
+
+def saved_game(document: Any, models: Models = None) -> GuardingGame:
+    """The game inside a result. Without `models`, the user's own become placeholders."""
+    library = load_models(models)
+    return _game(
+        canonical(document), placeholder if library is None else partial(make_model, library=library)
+    )
+
+
+def _game(document: Document, user_model: Callable[[Document], Model]) -> GuardingGame:
+    made: dict[str, Model] = {}
+
+    def shared_model(table: Document) -> Model:
+        recipe = repr([table.get(key) for key in ("model", "parameters", "interface")])
+        if recipe not in made:
+            made[recipe] = user_model(table)
+        return made[recipe]
+
+    def part(key: str, build: Callable[..., Any], *arguments: Any) -> Any:
+        with within(key):
+            return build(*arguments)
+
+    parts = {
+        "asset": part("asset", _shaped, Asset, document["asset"]),
+        "evader": part("evader", _body, document["evader"], "E", shared_model),
+        "pursuers": [
+            part(f"pursuers[{index}]", _body, table, f"P{index + 1}", shared_model)
+            for index, table in enumerate(document["pursuers"])
+        ],
+        "keep_out": [
+            part(f"keep_out[{index}]", _shaped, Zone, table)
+            for index, table in enumerate(document.get("keep_out", []))
+        ],
+        "solver": part("solver", _record, Settings, document.get("solver", {})),
+    }
+    try:
+        return GuardingGame(**parts, **document["game"], units=document["units"])
+    except InputError as error:
+        raise InputError(error.cause, "game." * (error.key in document["game"]) + error.key) from None
+
+
+def _record(kind: Any, table: Document) -> Any:
+    """A record made from those keys of the table that are its fields."""
+    return kind(**{field.name: table[field.name] for field in fields(kind) if field.name in table})
+
+
+def _shaped(kind: type[Asset | Zone], table: Document) -> Any:
+    return _record(kind, {**table, "shape": _record(SHAPES[table.get("shape", "point")], table)})
+
+
+def _body(table: Document, name: str, user_model: Callable[[Document], Model]) -> Body:
+    table = {"name": name, "model": "point_mass", **table}
+    if table["model"] not in VEHICLES:
+        return _record(Body, {**table, "model": user_model(table)})
+    if "velocity" in table and len(table["velocity"]) != len(table["position"]):
+        cause = f"found {len(table['velocity'])} numbers, and the position has {len(table['position'])}"
+        raise InputError(cause, "velocity")
+    if "drag" not in table and table.keys() & {"mass", "diameter"}:
+        raise InputError(
+            'is missing, though a mass or diameter is given; write "v2", "none" or a CSV file', "drag"
+        )
+    if isinstance(curve := table.get("drag"), dict):
+        table["drag"] = Table(curve["mach"], curve["cd"], "drag")
+    start: list[float] = []
+    for key in START_KEYS:
+        value = table.get(key, [])
+        start += value if isinstance(value, list) else [value]
+    return _record(Body, {**table, "model": _record(VEHICLES[table["model"]], table), "start": start})

@@ -1,0 +1,186 @@
+"""Find the block of numbers in a CSV file, however a spreadsheet or a person laid it out."""
+
+import csv
+import re
+import reprlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.files.numerals import is_numeral, numeral, tidy
+from counterplay.files.quantities import COMMON_UNITS
+from counterplay.files.reading import read_text
+from counterplay.models.checks import MAX_MAGNITUDE, MAX_TABLE_AXES, MAX_TABLE_VALUES, Array
+
+MAX_SHEET_BYTES = 16_000_000
+_MAX_CELLS = (MAX_TABLE_AXES + 1) * MAX_TABLE_VALUES
+_SEPARATORS = "\t;|, "  # a comma and a space can also stand inside a number, so they lose a tie
+_SAMPLE = 200  # lines in which the numbers must begin
+_REMARK = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/A|#)|```|sep=)')  # but #REF! and ### stand for lost numbers
+_BEGINS_AS_NUMBER = re.compile(r"[-+(]?[.,]?\d")
+_BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\])]*)[\])]")
+_UNITS = {unit for common in COMMON_UNITS.values() for unit in common} | {"-", "sec"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # tidy, with no empty ones at the end
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: list[Column]  # with empty names if there is no header
+    rows: list[Row]
+    separator: str
+
+    @property
+    def has_header(self) -> bool:
+        return any(column.name for column in self.columns)
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+
+    def data_columns(self) -> list[int]:
+        """All but the columns of remarks, and those with neither a name nor any content."""
+
+        def holds_data(index: int) -> bool:
+            cells = self.cells(index)
+            if not any(cells):
+                return bool(self.columns[index].name)
+            return any(map(_BEGINS_AS_NUMBER.match, cells))
+
+        return [index for index in range(len(self.columns)) if holds_data(index)]
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """The given columns, with shape (rows, columns). One decimal mark holds throughout."""
+        cells = [self.cells(column) for column in columns]
+        distinct = list(dict.fromkeys(cell for row in zip(*cells) for cell in row))
+        point, comma = ({cell: numeral(cell, mark) for cell in distinct} for mark in ".,")
+
+        def place(cell: str) -> str:
+            row, index = min((part.index(cell), index) for index, part in zip(columns, cells) if cell in part)
+            return f"line {self.rows[row].line}, column {self.columns[index].name or index + 1}"
+
+        for cell in distinct:
+            size = point[cell] if point[cell] is not None else comma[cell]
+            if size is None or abs(size) > MAX_MAGNITUDE:
+                found = reprlib.repr(cell) if cell else "nothing"
+                raise InputError(f"found {found}; expected a finite number, with no unit", place(cell))
+        needs_comma, needs_point = (
+            next((cell for cell in distinct if values[cell] is None), None) for values in (point, comma)
+        )
+        if needs_comma and needs_point:
+            cause = f"found {needs_comma!r} here and {needs_point!r} at {place(needs_point)}"
+            raise InputError(
+                f"{cause}; use a decimal point or a decimal comma throughout", place(needs_comma)
+            )
+        if not needs_comma and not needs_point:
+            for cell in distinct:
+                if point[cell] != comma[cell] and ("," in cell or self.separator == ";"):
+                    cause = f"{cell!r} is ambiguous: it may be {point[cell]:g} or {comma[cell]:g}"
+                    raise InputError(f"{cause}; drop the thousands separator, or add a decimal", place(cell))
+        values = comma if needs_comma else point
+        return np.array([[values[cell] for cell in part] for part in cells], dtype=float).T
+
+
+def read_sheet(path: Path, most_rows: int = MAX_TABLE_VALUES) -> Sheet:
+    text = read_text(path, MAX_SHEET_BYTES).content
+    if text.count("\n") > most_rows + _SAMPLE or max(map(text.count, _SEPARATORS[:-1])) > _MAX_CELLS:
+        raise InputError(f"is too large; the limits are {most_rows:,} rows and {_MAX_CELLS:,} cells")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    sample = [(number, line[:500]) for number, line in lines[:_SAMPLE]]
+    separator = max(_SEPARATORS, key=lambda mark: sum(map(_is_data, _split(sample, mark))))
+    if not any(map(_is_data, _split(sample, separator))):
+        separator = max(_SEPARATORS[:-1], key=text.count)
+    rows = _split(lines, separator)
+    first = _first_data_row(rows)
+    above, rows = rows[:first], rows[first:]
+    while len(rows[-1].cells) == 1 and not _BEGINS_AS_NUMBER.match(rows[-1].cells[0]):
+        rows.pop()  # a note under the table
+    widths = [len(row.cells) for row in rows]
+    if sum(widths) > _MAX_CELLS or max(widths) * len(rows) > 2 * _MAX_CELLS:
+        raise InputError(f"is too large; the limit is {_MAX_CELLS:,} cells")
+    remark = next((line for number, line in reversed(sample) if number < rows[0].line), "")
+    if not above and remark.startswith("#"):  # NumPy writes the header as a comment
+        above = [row for row in _split([(0, remark.lstrip("# "))], separator) if len(row.cells) == widths[0]]
+    columns = _header(above, rows)
+    for row in rows:
+        if columns and any(map(is_numeral, row.cells[len(columns) :])):
+            cause = f"found {len(row.cells)} cells under a header of {len(columns)}"
+            hint = "; decimal commas need semicolons between the cells" * (separator == ",")
+            raise InputError(cause + hint, f"line {row.line}")
+    return Sheet(columns or [Column("", "")] * max(widths), rows, separator)
+
+
+def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
+    rows = []
+    for number, line in lines:
+        if _REMARK.match(line.lstrip()):
+            continue
+        if separator == " ":
+            cells = re.split(r"\s+(?![\s\[(])", line.strip())
+        elif '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(str(error), f"line {number}") from None
+        else:
+            cells = line.split(separator)
+        cells = list(map(tidy, cells))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(number, cells))
+    return rows
+
+
+def _is_data(row: Row) -> bool:
+    return sum(map(is_numeral, row.cells)) >= 2
+
+
+def _may_be_data(row: Row) -> bool:
+    return len(row.cells) >= 2 and any(map(_BEGINS_AS_NUMBER.match, row.cells))
+
+
+def _first_data_row(rows: list[Row]) -> int:
+    found = [
+        index for test in (_is_data, _may_be_data) for index, row in enumerate(rows[:_SAMPLE]) if test(row)
+    ]
+    if not found:
+        raise InputError("has no rows of numbers; expected two or more columns of them")
+    # A first row with a bad cell is still a row. Taken for a title, it would be lost without a word.
+    first = found[0]
+    while first and (_may_be_data(rows[first - 1]) or all(map(is_numeral, rows[first - 1].cells))):
+        first -= 1
+    return first
+
+
+def _header(above: list[Row], rows: list[Row]) -> list[Column]:
+    """The columns that the last lines above the numbers name, with their units; none under a mere title."""
+    names, units = above[-1].cells if above else [], []
+    if len(above) > 1 and len(above[-2].cells) >= max(len(names), 2) and any(map(_is_unit, names)):
+        names, units = above[-2].cells, names
+    if sum(map(bool, names)) < 2:
+        return []
+    if len(names) < len(rows[0].cells) and not is_numeral(rows[0].cells[0]):
+        return []  # captions over a matrix
+    columns = []
+    for name, unit in zip_longest(names, units, fillvalue=""):
+        if match := _BRACKETED.fullmatch(name):
+            name, unit = match[1].strip(), match[2]
+        columns.append(Column(name, unit.strip("[]() -")))
+    return columns
+
+
+def _is_unit(cell: str) -> bool:
+    return cell in _UNITS or cell.startswith(("[", "("))

@@ -1,0 +1,157 @@
+"""Look-up tables, drag curves and asset paths from CSV files."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.files.numerals import is_numeral, tidy
+from counterplay.files.places import in_file, within
+from counterplay.files.quantities import unit_size
+from counterplay.files.reading import PathLike, as_path
+from counterplay.files.sheets import Row, Sheet, read_sheet
+from counterplay.models import checks
+from counterplay.models.checks import MAX_TABLE_AXES, MAX_TABLE_VALUES, Array
+from counterplay.models.table import Table
+
+MAX_PATH_ROWS = MAX_TABLE_VALUES // 4
+_MACH = r"mach.*|ma?"
+_DRAG = r"c[ _]?[dwx][ _]?0?|drag.*|coef.*drag"
+_COORDINATE = r"(?:pos(?:ition)?[ _.]?)?(?:{})(?:[ _.]?pos(?:ition)?)?"
+_PATH_COLUMNS = {
+    "t": "t|time",
+    "x": _COORDINATE.format("x"),
+    "y": _COORDINATE.format("y"),
+    "z": _COORDINATE.format("z|h|alt|altitude|height"),
+}
+
+
+def load_table(path: PathLike, *, axes: Sequence[str] | None = None, value: str | None = None) -> Table:
+    """Read a look-up table from a CSV file. Its numbers stay in the units that they are written in.
+
+    The long form has a column for each axis and then one of values, in any order of rows. `axes` and
+    `value` choose other columns, by name. The matrix form, for two axes, has the first axis down the
+    first column and the second along the first row, with no number in the corner.
+    """
+    file = as_path(path)
+    with in_file(file):
+        sheet = read_sheet(file)
+        if not sheet.has_header and axes is None and value is None and _is_matrix(sheet):
+            return _from_matrix(sheet, file.stem)
+        columns = sheet.data_columns()
+        last = columns[-1] if value is None else _named(sheet, value, "value")
+        if axes is not None:
+            columns = [_named(sheet, axis, "axes") for axis in ([axes] if isinstance(axes, str) else axes)]
+        return _from_columns(sheet, [index for index in columns if index != last], last, file.stem)
+
+
+def read_drag(path: PathLike) -> Table:
+    """The drag coefficient over Mach number."""
+    file = as_path(path)
+    with in_file(file):
+        sheet = read_sheet(file)
+        columns, mach, drag = sheet.data_columns(), _find(sheet, _MACH), _find(sheet, _DRAG)
+        if len(columns) == 2 and (not sheet.has_header or (mach is None) != (drag is None)):
+            # Two columns need only one name between them, or none.
+            mach, drag = columns[::-1] if mach == columns[1] or drag == columns[0] else columns
+        if mach is None or drag is None:
+            raise InputError(f"found {_listing(sheet)}; expected the columns mach and cd")
+        return _from_columns(sheet, [mach], drag, "drag")
+
+
+def read_path(path: PathLike, units: str) -> list[list[float]]:
+    """Rows of time and position, in the system `units`."""
+    file = as_path(path)
+    with in_file(file):
+        sheet = read_sheet(file, MAX_PATH_ROWS)
+        chosen = _path_columns(sheet) if sheet.has_header else dict.fromkeys(sheet.data_columns(), "")
+        if len(chosen) not in (3, 4):
+            raise InputError(f"found {_listing(sheet)}; expected the columns t, x, y and, in space, z")
+        sizes: list[float] = []
+        for index, unit in chosen.items():
+            with within(f"column {sheet.columns[index].name}"):
+                sizes.append(unit_size(unit, "length" if sizes else "time", units))
+        return np.unique(sheet.numbers(list(chosen)) * sizes, axis=0).tolist()
+
+
+def _path_columns(sheet: Sheet) -> dict[int, str]:
+    """The places of t, x, y and perhaps z, each with its unit; none if one of the first three is missing."""
+    chosen = {}
+    for name, pattern in _PATH_COLUMNS.items():
+        suffixed = rf"(?:{pattern})(?:[ _,/]+(?:in )?(\w+))?"  # as in x_km or "x in km"
+        index = _find(sheet, pattern)
+        index = _find(sheet, suffixed) if index is None else index
+        if index is not None:
+            column = sheet.columns[index]
+            chosen[index] = column.unit or re.findall(f"^{suffixed}$", column.name, re.IGNORECASE)[0]
+        elif name != "z":
+            return {}
+    return chosen
+
+
+def _find(sheet: Sheet, pattern: str) -> int | None:
+    found = [i for i, column in enumerate(sheet.columns) if re.fullmatch(pattern, column.name, re.IGNORECASE)]
+    if len(found) > 1:
+        first, second = (sheet.columns[index].name for index in found[:2])
+        raise InputError(f"the columns {first!r} and {second!r} could mean the same; rename or remove one")
+    return found[0] if found else None
+
+
+def _named(sheet: Sheet, name: str, key: str) -> int:
+    if not sheet.has_header:
+        raise InputError("has no header, so its columns cannot be chosen by name", key)
+    wanted = re.sub(r"\s*[\[(].*", "", tidy(str(name))).casefold()
+    names = [column.name.casefold() for column in sheet.columns]
+    checks.choice(wanted, key, names)
+    if names.count(wanted) > 1:
+        raise InputError(f"more than one column is named {name!r}", key)
+    return names.index(wanted)
+
+
+def _listing(sheet: Sheet) -> str:
+    if not sheet.has_header:
+        return f"{len(sheet.columns)} columns with no header"
+    return "the columns " + ", ".join(repr(column.name[:40]) for column in sheet.columns[:12])
+
+
+def _is_matrix(sheet: Sheet) -> bool:
+    columns = sheet.data_columns()
+    return len(columns) > 2 and not is_numeral(sheet.cells(columns[0])[0])
+
+
+def _from_matrix(sheet: Sheet, name: str) -> Table:
+    columns, (line, cells) = sheet.data_columns(), sheet.rows[0]
+    if (len(sheet.rows) - 1) * (len(columns) - 1) > MAX_TABLE_VALUES:
+        raise InputError(f"is too large; the limit is {MAX_TABLE_VALUES:,} values")
+    top = Row(line, ["0" if index == columns[0] else cell for index, cell in enumerate(cells)])
+    block = replace(sheet, rows=[top, *sheet.rows[1:]]).numbers(columns)
+    return Table([block[1:, 0], block[0, 1:]], block[1:, 1:], name)
+
+
+def _from_columns(sheet: Sheet, axes: list[int], value: int, name: str) -> Table:
+    if not 1 <= len(axes) <= MAX_TABLE_AXES:
+        raise InputError(f"found {_listing(sheet)}; expected 1 to {MAX_TABLE_AXES} axes, and then the values")
+    block = sheet.numbers([*axes, value])
+    grid, places = zip(*(np.unique(column, return_inverse=True) for column in block.T[:-1]))
+    shape = [len(axis) for axis in grid]
+    labels = [sheet.columns[index].name or f"column {index + 1}" for index in axes]
+
+    def point(coordinates: Array | list[float]) -> str:
+        return ", ".join(f"{label} = {size:g}" for label, size in zip(labels, coordinates))
+
+    if math.prod(shape) > 2 * len(block):
+        sizes = " by ".join(f"{size:,} of {label}" for size, label in zip(shape, labels))
+        hint = "the values go in the last column, unless axes= and value= choose others"
+        raise InputError(f"is not a full grid: {len(block):,} rows cannot fill {sizes}; {hint}")
+    values = np.full(shape, np.nan)
+    values[places] = block[:, -1]
+    for row in np.flatnonzero(values[places] != block[:, -1])[:1]:
+        other = np.flatnonzero((block[:, :-1] == block[row, :-1]).all(axis=1))[-1]
+        lines = f"lines {sheet.rows[row].line} and {sheet.rows[other].line}"
+        raise InputError(f"is not a grid: {lines} give two values at {point(block[row])}")
+    for hole in np.argwhere(np.isnan(values))[:1]:
+        raise InputError(f"is not a full grid: no row has {point([a[i] for a, i in zip(grid, hole)])}")
+    return Table(grid, values, name)

@@ -1,0 +1,58 @@
+"""Write files whole or not at all, and keep text from becoming a spreadsheet formula."""
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from counterplay.errors import InputError
+from counterplay.files.places import in_file
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step, making its folder if need be. Text is written as UTF-8."""
+    with in_file(f"{path}: cannot be written"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = _draft(path.parent)
+        try:
+            with draft.open("xb") as file:
+                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def check_writable(folder: Path, files: Iterable[str] = ()) -> None:
+    """Raise `InputError` unless `files` can be written in `folder`. Nothing is left behind."""
+    with in_file(f"{folder}: cannot be written"):
+        missing = [place for place in (folder, *folder.parents) if not place.exists()]
+        if not missing and not folder.is_dir():
+            raise InputError("it is a file, not a folder")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft = _draft(folder)
+            draft.touch()
+            draft.unlink()
+        finally:
+            for place in missing:
+                with suppress(OSError):
+                    place.rmdir()
+        for name in files:
+            if (folder / name).is_dir():
+                raise InputError(f"{name} in it is a folder")
+
+
+def safe_cell(value: object) -> object:
+    """A CSV cell that a spreadsheet shows and does not run. Numbers pass unchanged."""
+    if not isinstance(value, str):
+        return value
+    # A spreadsheet set to another separator starts a new cell after a semicolon too.
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", value)
+    return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", text)
+
+
+def _draft(folder: Path) -> Path:
+    return folder / f".counterplay-{os.urandom(6).hex()}.tmp"
