@@ -37,8 +37,13 @@ def _check_guarding(result: Result) -> None:
     if result.counter is not None:
         _check_plan(result.counter, "counter", pursuers if verdict.winner == "evader" else sizes, sizes)
     _same_names((one.pursuer for one in result.passes), pursuers, "passes")
+    for index, (one, plan) in enumerate(zip(result.passes, result.pursuers)):
+        if "numerical_error" not in (plan.status, result.evader.status):
+            sound = 0 <= one.time <= _LARGEST and 0 <= one.distance <= _LARGEST
+            _require(sound, f"passes[{index}]", "expected a finite time and distance, from 0")
     for index, run in enumerate(result.guidance):
         checks.choice(run.pursuer, f"guidance[{index}].pursuer", pursuers)
+        checks.number(run.ratio, f"guidance[{index}].ratio")
     for key, number in (("verdict.round", verdict.round), ("converged_round", result.converged_round)):
         if number is not None:
             checks.count(number, key, 0, len(result.rounds))

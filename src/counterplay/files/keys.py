@@ -64,7 +64,7 @@ INTERFACE = Record({
 
 _BODY = Variants(
     "model",
-    "How it moves: a built-in model (point_mass by default), or one in the file given with --models.",
+    "By default point_mass. A model of your own needs a `start`, and its file named with --models.",
     common={
         "name": Key(kinds.Text(), "By default E for the evader, and P1, P2, ... for the pursuers."),
         "max_time": Key(_TIME, "When it leaves play."),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from counterplay.errors import InputError
-from counterplay.files.numerals import tidy
+from counterplay.files.numerals import numeral, tidy
 from counterplay.files.places import within
 from counterplay.files.quantities import Dimension, quantity
 from counterplay.files.reading import beside
@@ -150,7 +150,9 @@ class Record(Kind):
             if name not in self.keys:
                 nearest = difflib.get_close_matches(name, self.keys, n=1)
                 hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-                raise InputError(f"unknown key{hint}; the keys here are {', '.join(self.keys)}", name or '""')
+                raise InputError(
+                    f"unknown key{hint}; the keys here are {', '.join(self.keys)}", name[:60] or '""'
+                )
         record = {}
         for name, key in self.keys.items():
             with within(name):
@@ -195,8 +197,12 @@ class Variants(Kind):
             raise InputError(f"is missing; expected {' or '.join(map(repr, self.options))}", self.tag)
         if self.other and fold(tag) not in self.options and given.keys() & self.other.keys():
             return self._record(None).read(given, context)
-        with within(self.tag):
+        try:
             tag = Choice(self.options).read(tag, context)
+        except InputError as error:
+            raise InputError(
+                f"{error.cause}. {self.about}" if self.other else error.cause, self.tag
+            ) from None
         record = self._record(tag)
         for name in given:
             owners = [option for option, keys in self.options.items() if name in keys]
@@ -252,7 +258,8 @@ class Data(Kind):
 
 
 def whole(value: Any) -> int:
-    if not (number := quantity(value, "number", "si")).is_integer():
+    number = numeral(tidy(value), ".") if isinstance(value, str) else checks.number(value, "")
+    if number is None or not number.is_integer():
         raise unexpected(value, "a whole number")
     return int(number)
 

@@ -8,7 +8,7 @@ _PUNCTUATION = str.maketrans("−–‐’", "---'")
 _GROUPING = {".": ", '_", ",": ". '_"}
 _NUMERALS = {
     mark: re.compile(
-        rf"[-+]?(([1-9]\d?\d?(?P<gap>[{gaps}])\d{{3}}((?P=gap)\d{{3}})*|\d+)([{mark}]\d*)?|[{mark}]\d+)"
+        rf"[-+]?(([1-9]\d?\d?(?P<gap>[{gaps}])\d{{3}}((?P=gap)\d{{3}})*|\d+)([{mark}]\d*)?|[{mark}]\d+)(?<!,)"
         r"([eE][-+]?\d+)?",
         re.ASCII,
     )

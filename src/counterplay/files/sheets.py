@@ -5,6 +5,7 @@ import re
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -19,9 +20,12 @@ from counterplay.models.checks import MAX_MAGNITUDE, MAX_TABLE_AXES, MAX_TABLE_V
 
 MAX_SHEET_BYTES = 16_000_000
 _MAX_CELLS = (MAX_TABLE_AXES + 1) * MAX_TABLE_VALUES
-_SEPARATORS = "\t;|, "  # a comma and a space can also stand inside a number, so they lose a tie
+_MAX_COLUMNS = 16_384  # as in a spreadsheet
+_MAX_LINE = 25 * _MAX_COLUMNS
+_SEPARATORS = "\t;|, "  # a comma and a space can also stand inside a number, so they come last
 _SAMPLE = 200  # lines in which the numbers must begin
-_REMARK = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/A|#)|```|sep=)')  # but #REF! and ### stand for lost numbers
+# A comment, a code fence, Excel's separator line or a rule; but #REF! and ### stand for lost numbers.
+_REMARK = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/A|#+[,;\t])|```|sep=|[-=|:+ ]{3,}$)')
 _BEGINS_AS_NUMBER = re.compile(r"[-+(]?[.,]?\d")
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\])]*)[\])]")
 _UNITS = {unit for common in COMMON_UNITS.values() for unit in common} | {"-", "sec"}
@@ -50,13 +54,16 @@ class Sheet:
     def cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
+    @cached_property
     def data_columns(self) -> list[int]:
-        """All but the columns of remarks, and those with neither a name nor any content."""
+        """All but the columns of remarks, and those with no name that are empty or only number the rows."""
 
         def holds_data(index: int) -> bool:
             cells = self.cells(index)
             if not any(cells):
                 return bool(self.columns[index].name)
+            if index == 0 and self.has_header and not self.columns[0].name:
+                return cells not in ([str(row + first) for row in range(len(cells))] for first in (0, 1))
             return any(map(_BEGINS_AS_NUMBER.match, cells))
 
         return [index for index in range(len(self.columns)) if holds_data(index)]
@@ -95,24 +102,26 @@ class Sheet:
 
 def read_sheet(path: Path, most_rows: int = MAX_TABLE_VALUES) -> Sheet:
     text = read_text(path, MAX_SHEET_BYTES).content
-    if text.count("\n") > most_rows + _SAMPLE or max(map(text.count, _SEPARATORS[:-1])) > _MAX_CELLS:
-        raise InputError(f"is too large; the limits are {most_rows:,} rows and {_MAX_CELLS:,} cells")
+    _check_size(text.count("\n"), 2 * most_rows + _SAMPLE, "lines")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    _check_size(sum(1 for _, line in lines if _BEGINS_AS_NUMBER.match(line.lstrip(' "'))), most_rows, "rows")
+    _check_size(max(len(line) for _, line in lines), _MAX_LINE, "characters in a line")
     sample = [(number, line[:500]) for number, line in lines[:_SAMPLE]]
-    separator = max(_SEPARATORS, key=lambda mark: sum(map(_is_data, _split(sample, mark))))
-    if not any(map(_is_data, _split(sample, separator))):
-        separator = max(_SEPARATORS[:-1], key=text.count)
+    separator = _separator(sample)
+    cells = len(text.split(None, _MAX_CELLS)) if separator == " " else text.count(separator)
+    _check_size(cells, _MAX_CELLS, "cells")
     rows = _split(lines, separator)
     first = _first_data_row(rows)
     above, rows = rows[:first], rows[first:]
     while len(rows[-1].cells) == 1 and not _BEGINS_AS_NUMBER.match(rows[-1].cells[0]):
         rows.pop()  # a note under the table
     widths = [len(row.cells) for row in rows]
-    if sum(widths) > _MAX_CELLS or max(widths) * len(rows) > 2 * _MAX_CELLS:
-        raise InputError(f"is too large; the limit is {_MAX_CELLS:,} cells")
     remark = next((line for number, line in reversed(sample) if number < rows[0].line), "")
     if not above and remark.startswith("#"):  # NumPy writes the header as a comment
         above = [row for row in _split([(0, remark.lstrip("# "))], separator) if len(row.cells) == widths[0]]
+    width = max(*widths, *(len(row.cells) for row in above[-2:]), 0)
+    _check_size(width, _MAX_COLUMNS, "columns")
+    _check_size(width * len(rows), _MAX_CELLS, "cells")
     columns = _header(above, rows)
     for row in rows:
         if columns and any(map(is_numeral, row.cells[len(columns) :])):
@@ -122,13 +131,26 @@ def read_sheet(path: Path, most_rows: int = MAX_TABLE_VALUES) -> Sheet:
     return Sheet(columns or [Column("", "")] * max(widths), rows, separator)
 
 
+def _check_size(found: int, most: int, what: str) -> None:
+    if found > most:
+        raise InputError(f"is too large; the limit is {most:,} {what}")
+
+
+def _separator(sample: list[tuple[int, str]]) -> str:
+    """The first separator that parts numbers in about as many lines as any other does."""
+    scores = {mark: sum(map(_is_data, _split(sample, mark))) for mark in _SEPARATORS}
+    if best := max(scores.values()):
+        return next(mark for mark, score in scores.items() if score >= best / 2)
+    return max(_SEPARATORS[:-1], key=lambda mark: sum(mark in line for _, line in sample))
+
+
 def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
     rows = []
     for number, line in lines:
         if _REMARK.match(line.lstrip()):
             continue
         if separator == " ":
-            cells = re.split(r"\s+(?![\s\[(])", line.strip())
+            cells = re.split(r"(?<!\s)\s++(?![\[(])", line.strip())  # a unit in brackets stays with its name
         elif '"' in line:
             try:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))

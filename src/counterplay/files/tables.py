@@ -2,12 +2,14 @@
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from counterplay.errors import InputError
+from counterplay.errors import CounterplayWarning, InputError
 from counterplay.files.numerals import is_numeral, tidy
 from counterplay.files.places import in_file, within
 from counterplay.files.quantities import unit_size
@@ -20,6 +22,7 @@ from counterplay.models.table import Table
 MAX_PATH_ROWS = MAX_TABLE_VALUES // 4
 _MACH = r"mach.*|ma?"
 _DRAG = r"c[ _]?[dwx][ _]?0?|drag.*|coef.*drag"
+_NO_UNIT = rf"|1|none|(unit|dimension)less|non-?dim.*|n[./]?d\.?|{_MACH}|{_DRAG}"
 _COORDINATE = r"(?:pos(?:ition)?[ _.]?)?(?:{})(?:[ _.]?pos(?:ition)?)?"
 _PATH_COLUMNS = {
     "t": "t|time",
@@ -41,11 +44,17 @@ def load_table(path: PathLike, *, axes: Sequence[str] | None = None, value: str 
         sheet = read_sheet(file)
         if not sheet.has_header and axes is None and value is None and _is_matrix(sheet):
             return _from_matrix(sheet, file.stem)
-        columns = sheet.data_columns()
+        columns = sheet.data_columns
         last = columns[-1] if value is None else _named(sheet, value, "value")
         if axes is not None:
             columns = [_named(sheet, axis, "axes") for axis in ([axes] if isinstance(axes, str) else axes)]
-        return _from_columns(sheet, [index for index in columns if index != last], last, file.stem)
+        columns = [*(index for index in columns if index != last), last]
+        if not 2 <= len(columns) <= MAX_TABLE_AXES + 1:
+            raise InputError(f"found {_listing(sheet)}; expected 1 to {MAX_TABLE_AXES} axes, then the values")
+        block = sheet.numbers(columns)
+        if axes is None and value is None:
+            _check_order(block, _labels(sheet, columns), file)
+        return _from_columns(sheet, columns, block, file.stem)
 
 
 def read_drag(path: PathLike) -> Table:
@@ -53,13 +62,16 @@ def read_drag(path: PathLike) -> Table:
     file = as_path(path)
     with in_file(file):
         sheet = read_sheet(file)
-        columns, mach, drag = sheet.data_columns(), _find(sheet, _MACH), _find(sheet, _DRAG)
+        columns, mach, drag = sheet.data_columns, _find(sheet, _MACH), _find(sheet, _DRAG)
         if len(columns) == 2 and (not sheet.has_header or (mach is None) != (drag is None)):
             # Two columns need only one name between them, or none.
             mach, drag = columns[::-1] if mach == columns[1] or drag == columns[0] else columns
         if mach is None or drag is None:
             raise InputError(f"found {_listing(sheet)}; expected the columns mach and cd")
-        return _from_columns(sheet, [mach], drag, "drag")
+        for name, unit in (sheet.columns[mach], sheet.columns[drag]):
+            if not re.fullmatch(_NO_UNIT, unit, re.IGNORECASE):
+                raise InputError(f"found the unit {unit!r}; expected a plain number", f"column {name}")
+        return _from_columns(sheet, [mach, drag], sheet.numbers([mach, drag]), "drag")
 
 
 def read_path(path: PathLike, units: str) -> list[list[float]]:
@@ -67,7 +79,7 @@ def read_path(path: PathLike, units: str) -> list[list[float]]:
     file = as_path(path)
     with in_file(file):
         sheet = read_sheet(file, MAX_PATH_ROWS)
-        chosen = _path_columns(sheet) if sheet.has_header else dict.fromkeys(sheet.data_columns(), "")
+        chosen = _path_columns(sheet) if sheet.has_header else dict.fromkeys(sheet.data_columns, "")
         if len(chosen) not in (3, 4):
             raise InputError(f"found {_listing(sheet)}; expected the columns t, x, y and, in space, z")
         sizes: list[float] = []
@@ -118,12 +130,12 @@ def _listing(sheet: Sheet) -> str:
 
 
 def _is_matrix(sheet: Sheet) -> bool:
-    columns = sheet.data_columns()
+    columns = sheet.data_columns
     return len(columns) > 2 and not is_numeral(sheet.cells(columns[0])[0])
 
 
 def _from_matrix(sheet: Sheet, name: str) -> Table:
-    columns, (line, cells) = sheet.data_columns(), sheet.rows[0]
+    columns, (line, cells) = sheet.data_columns, sheet.rows[0]
     if (len(sheet.rows) - 1) * (len(columns) - 1) > MAX_TABLE_VALUES:
         raise InputError(f"is too large; the limit is {MAX_TABLE_VALUES:,} values")
     top = Row(line, ["0" if index == columns[0] else cell for index, cell in enumerate(cells)])
@@ -131,21 +143,37 @@ def _from_matrix(sheet: Sheet, name: str) -> Table:
     return Table([block[1:, 0], block[0, 1:]], block[1:, 1:], name)
 
 
-def _from_columns(sheet: Sheet, axes: list[int], value: int, name: str) -> Table:
-    if not 1 <= len(axes) <= MAX_TABLE_AXES:
-        raise InputError(f"found {_listing(sheet)}; expected 1 to {MAX_TABLE_AXES} axes, and then the values")
-    block = sheet.numbers([*axes, value])
+def _labels(sheet: Sheet, columns: list[int]) -> list[str]:
+    return [sheet.columns[index].name or f"column {index + 1}" for index in columns]
+
+
+def _check_order(block: Array, labels: list[str], file: Path) -> None:
+    """Speak up where the values seem to be in another column than the last."""
+    hint = "the values go in the last column, unless axes= and value= name the columns"
+    if len(labels) == 2:
+        ordered = [(steps > 0).all() or (steps < 0).all() for steps in np.diff(block, axis=0).T]
+        if ordered == [False, True] and len(block) >= 5:  # fewer rows fall in order by chance
+            cause = f"{file}: {labels[1]} is in order and {labels[0]} is not, so they may be swapped; {hint}"
+            warnings.warn(cause, CounterplayWarning, stacklevel=3)
+        return
+    sizes = [len(np.unique(column)) for column in block.T]
+    fitting = [index for index, size in enumerate(sizes) if math.prod(sizes) == len(block) * size]
+    if fitting and math.prod(sizes[:-1]) > len(block):
+        raise InputError(
+            f"is not a grid as it stands, but seems to hold values of {labels[fitting[0]]}; {hint}"
+        )
+
+
+def _from_columns(sheet: Sheet, columns: list[int], block: Array, name: str) -> Table:
     grid, places = zip(*(np.unique(column, return_inverse=True) for column in block.T[:-1]))
-    shape = [len(axis) for axis in grid]
-    labels = [sheet.columns[index].name or f"column {index + 1}" for index in axes]
+    shape, labels = [len(axis) for axis in grid], _labels(sheet, columns[:-1])
 
     def point(coordinates: Array | list[float]) -> str:
         return ", ".join(f"{label} = {size:g}" for label, size in zip(labels, coordinates))
 
     if math.prod(shape) > 2 * len(block):
         sizes = " by ".join(f"{size:,} of {label}" for size, label in zip(shape, labels))
-        hint = "the values go in the last column, unless axes= and value= choose others"
-        raise InputError(f"is not a full grid: {len(block):,} rows cannot fill {sizes}; {hint}")
+        raise InputError(f"is not a full grid: {len(block):,} rows cannot fill {sizes}")
     values = np.full(shape, np.nan)
     values[places] = block[:, -1]
     for row in np.flatnonzero(values[places] != block[:, -1])[:1]:
