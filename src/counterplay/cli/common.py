@@ -27,7 +27,7 @@ ModelsFile = Annotated[
 ]
 Formats = Annotated[
     list[Format] | None,
-    typer.Option("--format", case_sensitive=False, help="Of the figures; png by default. May be repeated."),
+    typer.Option("--format", metavar="png|pdf|svg", case_sensitive=False, help="Of the figures; may repeat."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 

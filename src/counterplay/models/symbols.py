@@ -5,9 +5,11 @@ complaint. Here each scalar is wrapped and kept in an object array, so NumPy doe
 and code that needs an actual number (a branch, a C library) raises instead of going wrong.
 """
 
+import hashlib
 import math
 import operator
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import casadi as ca
@@ -29,7 +31,6 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
     "hypot": lambda a, b: ca.sqrt(a * a + b * b), "fabs": ca.fabs, "conjugate": lambda a: a,
     "maximum": ca.fmax, "minimum": ca.fmin, "fmax": ca.fmax, "fmin": ca.fmin,
-    "clip": lambda a, low, high: ca.fmin(ca.fmax(a, low), high),
     "less": operator.lt, "less_equal": operator.le, "greater": operator.gt, "greater_equal": operator.ge,
     "radians": lambda a: a * (math.pi / 180), "deg2rad": lambda a: a * (math.pi / 180),
     "degrees": lambda a: a * (180 / math.pi), "rad2deg": lambda a: a * (180 / math.pi),
@@ -49,6 +50,10 @@ class _Dispatch:
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function is np.where:
             return _symbolic(np.frompyfunc(lift(ca.if_else), 3, 1)(*map(_objects, arguments)))
+        if function is np.clip and len(arguments) == 3:
+            value, low, high = arguments
+            value = value if low is None else np.maximum(value, low)
+            return value if high is None else np.minimum(value, high)
         return _symbolic(function._implementation(*arguments, **options))
 
 
@@ -74,17 +79,45 @@ def lift(operation: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: Symbol(operation(*map(_node, values)))
 
 
-def symbols(column: ca.SX) -> Array:
-    """Turn a CasADi column into an array that NumPy code can use."""
-    array = np.empty(column.numel(), dtype=object)
-    for index, node in enumerate(column.elements()):
-        array[index] = Symbol(node)
-    return array.view(_Symbols)
+class Trace:
+    """What a NumPy function of flat arrays computes, as a CasADi expression.
+
+    A table's coefficients are constant within a cell, so they stand in `value` as plain symbols while
+    it is differentiated. `function` then puts the look-ups in.
+    """
+
+    def __init__(self, function: Callable[..., Any], *sizes: int) -> None:
+        self.inputs = [ca.SX.sym(f"in{index}", size) for index, size in enumerate(sizes)]
+        self._lookups: list[tuple[Any, ca.SX, ca.SX]] = []
+        token = _TRACE.set(self)
+        try:
+            arrays = (np.array([*map(Symbol, one.elements())], dtype=object) for one in self.inputs)
+            output = _objects(function(*map(_symbolic, arrays)))
+        finally:
+            _TRACE.reset(token)
+        self.value = ca.vertcat(ca.SX(0, 1), *map(_node, output.ravel()))
+        self.table_size = sum(table.values.size for table in {table for table, _, _ in self._lookups})
+        rows, points = [row for _, _, row in self._lookups], [point for _, point, _ in self._lookups]
+        outline = ca.Function("outline", [*self.inputs, *rows], [self.value, *points])
+        tables = b"".join(table.digest for table, _, _ in self._lookups)
+        self.digest = hashlib.sha256(outline.serialize().encode() + tables).hexdigest()
+
+    def function(self, name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:
+        """A CasADi function of `value` or its derivatives."""
+        outputs = [ca.densify(output) for output in ca.cse(outputs)]
+        for table, point, row in reversed(self._lookups):
+            outputs = ca.substitute(outputs, [row], [table.lookup(point)])
+        return ca.Function(name, inputs, outputs)
 
 
-def column(values: Any) -> ca.SX:
-    """Turn an array of symbols and numbers into a CasADi column."""
-    return ca.vertcat(ca.SX(0, 1), *map(_node, _objects(values).ravel()))
+_TRACE: ContextVar[Trace] = ContextVar("trace")
+
+
+def look_up(table: Any, point: ca.SX, size: int) -> list[ca.SX]:
+    """Symbols for the `size` numbers that `table.lookup(point)` gives, in the trace under way."""
+    row = ca.SX.sym("row", size)
+    _TRACE.get()._lookups.append((table, point, row))
+    return list(row.elements())
 
 
 def is_symbolic(value: Any) -> bool:

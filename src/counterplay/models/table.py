@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from counterplay.errors import InputError
 from counterplay.models.checks import MAX_MAGNITUDE, MAX_TABLE_AXES, MAX_TABLE_VALUES, Array
-from counterplay.models.symbols import is_symbolic, lift
+from counterplay.models.symbols import is_symbolic, lift, look_up
 
 # Powers of s in the cubic on [0, 1] with given (value at 0, value at 1, slope at 0, slope at 1).
-HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]])
+_HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]])
 _MAX_COEFFICIENTS = 16 * MAX_TABLE_VALUES  # a cell of d axes has 4^d of them
 
 
@@ -29,7 +29,7 @@ class Table:
     def __init__(self, grid: ArrayLike | Sequence[ArrayLike], values: ArrayLike, name: str = "table") -> None:
         self.name = name
         self.grid, self.values = _checked(grid, values, name)
-        self._digest = hashlib.sha256(
+        self.digest = hashlib.sha256(
             b"|".join(array.tobytes() for array in (*self.grid, self.values))
         ).digest()
 
@@ -48,10 +48,10 @@ class Table:
         return _horner(list(np.moveaxis(self._coefficients[tuple(cells)], -1, 0)), fractions)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self._digest == other._digest
+        return isinstance(other, Table) and self.digest == other.digest
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def __repr__(self) -> str:
         return f"<Table {self.name!r}, {' x '.join(str(len(axis)) for axis in self.grid)}>"
@@ -81,12 +81,12 @@ class Table:
             value, slope = np.moveaxis(data, (len(self.grid), index), (0, 1))
             width = np.diff(axis).reshape(-1, *[1] * (value.ndim - 1))
             ends = np.stack([value[:-1], value[1:], slope[:-1] * width, slope[1:] * width], axis=-1)
-            data = np.moveaxis(ends @ HERMITE.T, 0, index)
+            data = np.moveaxis(ends @ _HERMITE.T, 0, index)
         return data.reshape(*data.shape[: len(self.grid)], -1)
 
     @cached_property
-    def _lookup(self) -> ca.Function:
-        """point -> its cell's corner, inverse widths and coefficients, as one step that has no derivative."""
+    def lookup(self) -> ca.Function:
+        """point -> its cell's corner, inverse widths and coefficients."""
         point = ca.MX.sym("point", len(self.grid))
         flat = 0
         for index, axis in enumerate(self.grid):
@@ -99,8 +99,7 @@ class Table:
         rows = np.vstack([rows, rows[-1]])  # an interpolant needs two rows, even for one cell
         grid = [np.arange(len(rows), dtype=float)]
         row = ca.interpolant("row", "linear", grid, rows.ravel(), {"lookup_mode": ["exact"]})
-        options = {"never_inline": True, "is_diff_in": [False], "is_diff_out": [False]}
-        return ca.Function(f"table_{self._digest.hex()[:16]}", [point], [row(flat)], options)
+        return ca.Function(f"table_{self.digest.hex()[:16]}", [point], [row(flat)], {"never_inline": True})
 
     def _expression(self, *point: ca.SX) -> ca.SX:
         # if_else passes NaN on, and keeps the whole slope at the very end of an axis; fmin does neither.
@@ -108,7 +107,8 @@ class Table:
             ca.if_else(value < axis[0], axis[0], ca.if_else(value > axis[-1], axis[-1], value))
             for axis, value in zip(self.grid, point)
         ]
-        row, size = self._lookup(ca.vertcat(*held)).elements(), len(point)
+        size = len(point)
+        row = look_up(self, ca.vertcat(*held), 2 * size + 4**size)
         fractions = [(held[index] - row[index]) * row[size + index] for index in range(size)]
         return _horner(row[2 * size :], fractions)
 

@@ -1,0 +1,83 @@
+"""Typical sizes of the states and controls, so that neither units nor the origin matter."""
+
+import numpy as np
+
+from counterplay.models.checks import Array
+from counterplay.optimize.formula import Formula
+
+# A state's scale is its range along the trajectory, or this share of what the controls could do to it.
+_REACH_SHARE = 0.25
+# Bounds far wider than what the controls use say little about their size; shrink them by up to this.
+_LEAST_USE = 0.03
+_NUDGE = 0.05
+
+
+def scales(rate: Formula, nodes: Array, low: Array, high: Array) -> Array:
+    """A typical change in each entry of (x, u, t), from the (K, nx + nu + 1) nodes of a trajectory.
+
+    `low` and `high` bound (x, u).
+    """
+    states, duration = rate.outputs, nodes[-1, -1]
+    size, spread = abs(nodes).max(axis=0), np.ptp(nodes, axis=0)
+    spread[spread < 1e-12 * size] = 0
+    half = (high - low)[states:] / 2
+    rough = np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
+    rough[states:-1] = np.where(np.isfinite(half) & (half > 0), half, rough[states:-1])
+    value, jacobian = rate.jacobian(nodes, rough)
+    mean = np.nan_to_num(abs(jacobian).mean(axis=0), posinf=0)
+    coupling, drive = mean[:, :states].copy(), mean[:, states:-1]
+    # A state that decays forgets, so it integrates its inputs only over its own time constant.
+    decay = np.nan_to_num(-np.einsum("kii->i", jacobian[:, :, :states]) / len(nodes)).clip(min=0)
+    memory = duration / (1 + duration * decay)
+    np.fill_diagonal(coupling, 0)
+
+    # The response to a unit of each control, along the shortest chain of states that leads from it.
+    response = memory[:, None] * drive
+    for _ in range(states - 1):
+        if response.any(axis=1).all():
+            break
+        response = np.where(
+            response.any(axis=1, keepdims=True), response, memory[:, None] * (coupling @ response) / 2
+        )
+
+    drift = memory * abs(np.nan_to_num(value, posinf=0, neginf=0).mean(axis=0))
+    moved = np.maximum(spread[:states], _REACH_SHARE * drift)
+    control = _control_scales(response, moved, size[:states], size[states:-1], half)
+    state = np.maximum(moved, _REACH_SHARE * (response * control).max(axis=1))
+    for _ in range(states):  # states that the linearisation cannot move yet, such as those of a body at rest
+        if state.all():
+            break
+        state = np.where(state > 0, state, _REACH_SHARE * memory * (coupling @ state))
+    state = np.where(state > 0, state, rough[:states])
+    width = (high - low)[:states]
+    return np.concatenate([np.where(width > 0, np.minimum(state, width), state), control, [duration]])
+
+
+def linear_range(rate: Formula, nodes: Array, scale: Array) -> Array:
+    """How far each entry of (x, u) can move before its effect on the rates changes by its own size.
+
+    That is about a radian for an angle, a scale height for an altitude, and infinite for a linear term.
+    """
+    nodes, size = nodes[:: max(1, len(nodes) // 6)], len(scale) - 1
+    shifts = np.vstack([np.zeros(size + 1), np.diag(_NUDGE * scale)[:-1]])
+    jacobian = rate.jacobian((shifts[:, None] + nodes).reshape(-1, size + 1), scale)[1]
+    jacobian = jacobian.reshape(size + 1, len(nodes), rate.outputs, -1) / scale[: rate.outputs, None]
+    before, after = (
+        jacobian[0, :, :, :-1].transpose(2, 0, 1),
+        jacobian[1 + np.arange(size), :, :, np.arange(size)],
+    )
+    slope, change = (np.sqrt(np.nansum(part**2, axis=(1, 2))) for part in (before, after - before))
+    ratio = np.where(change > 1e-6 * slope, _NUDGE * slope / np.maximum(change, 1e-300), np.inf)
+    return scale[:-1] * np.maximum(ratio, _NUDGE)
+
+
+def _control_scales(response: Array, moved: Array, size: Array, used: Array, half: Array) -> Array:
+    bounded = np.isfinite(half) & (half > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # What it takes to move the states as far as they go, or failing that as far as they are from zero.
+        needed = np.where(response > 0, moved[:, None] / response, 0).max(axis=0)
+        use = (np.maximum(used, needed) / half)[bounded].max(initial=0) or 1.0
+        needed = np.where(needed > 0, needed, np.where(response > 0, size[:, None] / response, 0).max(axis=0))
+        needed = np.where(needed > 0, needed, 1.0)
+    free = np.where(used > 0, np.maximum(used, 0.3 * needed), needed)
+    return np.where(bounded, half * np.clip(3 * use, _LEAST_USE, 1), free)

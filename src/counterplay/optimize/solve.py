@@ -1,0 +1,90 @@
+"""Solve a one-player problem, with restarts."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.models import checks
+from counterplay.models.checks import Array
+from counterplay.optimize import guesses
+from counterplay.optimize.attempt import ITERATIONS, attempt
+from counterplay.optimize.plan import Plan
+from counterplay.optimize.problem import Problem
+from counterplay.optimize.transcription import Transcription
+
+_LINES, _WANDERS = 5, 6
+
+
+def optimize(
+    problem: Problem,
+    nodes: int = 30,
+    *,
+    derivatives: Literal["analytic", "finite"] = "analytic",
+    iterations: int = ITERATIONS,
+    restarts: bool = True,
+) -> Plan:
+    """Find a locally optimal plan. Read its `status` before its numbers.
+
+    The solve starts from the problem's `guess`, or else from a straight line. If that gives no optimal
+    plan, it restarts across the allowed durations and from seeded random controls.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"found {type(problem).__name__}; expected a Problem", "problem")
+    checks.choice(derivatives, "derivatives", ("analytic", "finite"))
+    checks.count(iterations, "iterations", 1, 100_000)
+    nodes = checks.count(nodes, "nodes", 3, checks.MAX_NODES)
+    nlp = Transcription(problem.prepared(problem.name), nodes, derivatives == "analytic")
+    return best_of(
+        nlp, itertools.islice(starts(nlp, problem.guess), None if restarts else 1), iterations=iterations
+    )
+
+
+def starts(nlp: Transcription, guess: object = None) -> Iterator[Array]:
+    """Guesses for any problem, likeliest first."""
+    if guess is not None:
+        yield guesses.given(nlp, guess)
+    spans = guesses.durations(nlp, _LINES)
+    lines = [guesses.line(nlp, duration) for duration in spans]
+    yield from sorted(lines, key=lambda line: round(guesses.misfit(nlp, line), 6))
+    yield from guesses.wanders(nlp, spans[::-1], _WANDERS)
+
+
+def best_of(
+    nlp: Transcription, tries: Iterable[Array], wanted: int = 1, iterations: int = ITERATIONS
+) -> Plan:
+    """Solve from each guess in turn until `wanted` of them end optimal, and return the best plan."""
+    plans: list[Plan] = []
+    outside = []
+    with np.errstate(all="ignore"):
+        for variables in tries:
+            plan = attempt(nlp, variables, iterations)
+            if plan is None:
+                outside.append(guesses.points(nlp, variables))
+                continue
+            plans.append(plan)
+            if sum(plan.status == "optimal" for plan in plans) >= wanted:
+                break
+    if not plans:
+        for formula in nlp.formulas():
+            formula.check(outside[0])
+        for terminal in filter(None, [nlp.finish, nlp.final]):
+            terminal.check(outside[0][-1:])
+        cause = "no guess can be integrated without leaving a function's domain; give one that can"
+        raise InputError(cause, nlp.problem.name or "guess")
+    return dataclasses.replace(best(plans), iterations=sum(plan.iterations for plan in plans))
+
+
+def best(plans: list[Plan]) -> Plan:
+    """The cheapest feasible plan, else the nearest miss. Of plans alike but for rounding, the first."""
+    feasible = [plan for plan in plans if plan.feasible]
+    if feasible:
+        least = min(plan.cost for plan in feasible)
+        alike = [plan for plan in feasible if plan.cost <= least + 1e-4 * abs(least)]
+        return next((plan for plan in alike if plan.status == "optimal"), alike[0])
+    known = [plan for plan in plans if plan.status == "locally_infeasible"] or plans
+    least = min(plan.shortfall for plan in known)
+    return next((plan for plan in known if plan.shortfall <= 1.01 * least), known[0])

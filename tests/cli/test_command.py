@@ -1,0 +1,189 @@
+import json
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+import counterplay as cp
+from counterplay.cli.main import main
+from counterplay.files.catalogue import built_in
+from counterplay.views import terminal
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+GUARDING = SAMPLES / "guarding-format-1.json"
+PAPER = built_in()["paper-1"].read_text(encoding="utf-8")
+# The pursuer is too slow and too far away to matter, so the evader runs straight in.
+EASY = """
+units = "si"
+game = { capture_radius = 1, evasion_radius = 2 }
+asset = { position = [0, 0], deadline = 30 }
+evader = { name = "[red]\\u001b[2J Zoë 稿", model = "simple_motion", position = [-101, 0], max_speed = 10 }
+pursuers = [{ model = "simple_motion", position = [0, 500], max_speed = 1 }]
+solver = { nodes = 8 }
+"""
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    Path("easy.toml").write_text(EASY, encoding="utf-8")
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+def modules_loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "counterplay", *arguments]
+    log = subprocess.run(command, capture_output=True, check=True).stderr.decode(errors="replace")
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+def test_solve_shows_progress_and_a_summary_in_plain_text(run):
+    code, out, err = run("solve", "easy.toml")
+    assert code == 0
+    assert out.startswith("The evader wins")
+    assert out.endswith(f"Wrote {Path('out/easy/result.json')}\n")
+    assert r"Round  1: no pursuer captures; [red]\x1b[2J Zoë 稿 arrives at 10" in err
+    assert "\x1b" not in out + err
+    assert cp.load("out/easy").arrival == pytest.approx(10, abs=0.11)
+
+
+def test_json_is_alone_on_standard_output(run):
+    Path("boats.py").write_text(
+        "import counterplay as cp\nprint('loading')\n"
+        "boat = cp.Model(lambda x, u, t: u, position=(0, 1), control_bounds=[(-1, 1)] * 2)\n"
+    )
+    own = EASY.replace('"simple_motion", position = [0, 500], max_speed = 1', '"boat", start = [0, 500]')
+    Path("own.toml").write_text(own, encoding="utf-8")
+    assert "--models" in run("solve", "own.toml").err
+    code, out, err = run(
+        "solve", "own.toml", "--models", "boats.py", "--json", "-q", "--no-audit", "--out", "a"
+    )
+    assert (code, out) == (0, Path("a/result.json").read_text())
+    assert json.loads(out)["audited"] is False
+    assert "Round" not in err
+    assert run("export", "a", "--out", "a.csv").code == 0
+
+
+def test_heavy_libraries_load_only_when_needed(run):
+    assert not {"numpy", "rich"} & modules_loaded_by("--help")
+    assert not {"scipy", "pint", "matplotlib", "plotly"} & modules_loaded_by("solve", "paper-1")
+
+
+def test_a_terminal_that_is_not_utf_8(run):
+    ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    command = [sys.executable, "-m", "counterplay", "check", "easy.toml"]
+    assert (
+        rb"Zo\xeb \u7a3f" in subprocess.run(command, env=ascii_only, capture_output=True, check=True).stdout
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["solve", "lost.toml"], "lost.toml: there is no such file"),
+        (["solve", "bad.toml", "--out", "kept"], "bad.toml: evader.mass: found -1"),
+        (["solve", "bad.toml"], "evader.mass"),
+        (["solve", "paper-1", "--out", "bad.toml/x"], "cannot be written"),
+        (["solve", "paper-1", "--models", "lost.py"], "lost.py: there is no such file"),
+        (["solve", "paper-1", "--jobs", "0"], "--jobs"),
+        (["solve", "paper-1", "--format", "gif"], "--format"),
+        (["solve", GUARDING], "expected a scenario"),
+        (["check", "bad.toml"], "evader.mass"),
+        (["scenarios", "paper1"], "did you mean 'paper-1'"),
+        (["report", "kept"], "result.json: is not a Counterplay result"),
+        (["export", "easy.toml", "--out", "a.csv"], "is not a Counterplay result"),
+        (["export", GUARDING, "--out", "a.csv", "--step", "nan"], "step: found 'nan'"),
+        (["simulate", GUARDING, "--margin", "1 km"], "--margin: .*unit of acceleration"),
+        (["simulate", GUARDING, "--start-error", "1,2"], "--start-error: found 2 coordinates"),
+        (["simulate", SAMPLES / "general-format-1.json"], "only an asset-guarding game"),
+    ],
+)
+def test_bad_input_exits_with_2_and_touches_nothing(run, arguments, cause):
+    Path("bad.toml").write_text(PAPER.replace("mass = 1000", "mass = -1"))
+    Path("kept").mkdir()
+    Path("kept/result.json").write_text("earlier")
+    before = sorted(Path().rglob("*"))
+    code, out, err = run(*arguments)
+    assert (code, out) == (2, "")
+    assert all(part in err for part in cause.split(".*"))
+    assert "Traceback" not in err
+    assert (sorted(Path().rglob("*")), Path("kept/result.json").read_text()) == (before, "earlier")
+
+
+def test_ctrl_c_keeps_the_finished_rounds_and_any_earlier_result(run, monkeypatch):
+    def interrupt(played):
+        if played.number == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(terminal, "progress", interrupt)
+    assert run("solve", "paper-1", "--out", "a").code == 130
+    kept = cp.load("a")
+    assert (kept.stop, kept.verdict.winner, len(kept.rounds)) == ("interrupted", "undecided", 2)
+    Path("a/result.json").write_text("earlier")
+    assert "interrupted.json" in run("solve", "paper-1", "--out", "a").err
+    assert Path("a/result.json").read_text() == "earlier"
+
+
+def test_a_warning_is_one_plain_line(run):
+    Path("old.toml").write_bytes(PAPER.replace("P1", "Jäger").encode("cp1252"))
+    filters = list(warnings.filters)
+    code, _, err = run("check", "old.toml")
+    assert (code, err.count("\n"), warnings.filters) == (0, 1, filters)
+    assert err.startswith("warning: old.toml is not saved as UTF-8")
+
+
+def test_scenarios_and_schema(run):
+    listing = run("scenarios").out.splitlines()
+    assert [line.split()[0] for line in listing] == list(built_in())
+    assert run("scenarios", "paper-1").out.splitlines() == PAPER.splitlines()
+    assert "pursuers" in json.loads(run("schema").out)["required"]
+
+
+def test_check_shows_each_player_under_pn(run):
+    code, out, _ = run("check", "paper-1")
+    assert code == 0
+    assert [line.split()[0] for line in out.splitlines()[2:4]] == ["E", "P1"]
+    assert "cannot fly a guidance law" in run("check", "easy.toml").out
+
+
+def test_simulate_tracks_what_open_loop_misses(run):
+    errors = ["--drag-error", "10%", "--start-error", "0,3,4 m", "--margin", "1 G"]
+    tracked = json.loads(run("simulate", GUARDING, *errors, "--json").out)
+    assert tracked["start_error"] == pytest.approx([0, 3 / 0.3048, 4 / 0.3048])
+    assert (tracked["drag_error"], tracked["arrives"], tracked["evades"]) == (0.1, True, True)
+    assert run("simulate", GUARDING, *errors, "--open-loop").out.startswith("Open loop, the evader misses")
+
+
+def test_simulate_many_runs_from_a_seed(run):
+    arguments = ["simulate", GUARDING, "--runs", 3, "--seed", 4, "--start-error", "10 ft"]
+    study = json.loads(run(*arguments, "--json").out)
+    assert study == json.loads(run(*arguments, "--json").out)
+    assert len({trial["miss"] for trial in study["trials"]}) == 3
+    assert study["interval"][0] <= study["success_rate"] <= study["interval"][1]
+    assert "of 3 flights" in run(*arguments).out
+
+
+def test_report_goes_beside_the_result(run):
+    cp.save(cp.load(GUARDING), "a")
+    assert run("report", "a/result.json", "--format", "svg").out == f"Wrote {Path('a/report.html')}\n"
+    assert {path.suffix for path in Path("a/figures").iterdir()} == {".svg"}
+
+
+def test_terminal_text_cannot_steer():
+    assert terminal.plain("a\x1b]0;\x07\r\n\x9b\u202e é") == r"a\x1b]0;\x07\r\n\x9b\u202e é"
