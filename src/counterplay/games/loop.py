@@ -1,0 +1,58 @@
+"""Iterative best response: the one loop that plays every kind of game."""
+
+from collections.abc import Sequence
+from typing import Protocol, TypeAlias
+
+from counterplay.games.results import Stop
+from counterplay.optimize.plan import Plan
+
+Plans: TypeAlias = dict[str, Plan]
+
+# Plans have come round again when they return to within this share of a round's change.
+_RETURN = 1e-3
+_LONGEST_CYCLE = 12
+
+
+class Match(Protocol):
+    """The rules of a kind of game, and its record of the play so far."""
+
+    @property
+    def turns(self) -> Sequence[Sequence[str]]:
+        """The order of play in a round. The players of one turn move at once."""
+
+    def answer(self, names: Sequence[str], plans: Plans) -> Plans:
+        """These players' next plans, given everyone's latest."""
+
+    def change(self, before: Plans, after: Plans) -> float:
+        """How far apart two sets of plans are."""
+
+    def review(self, before: Plans, after: Plans, change: float) -> Stop | None:
+        """Record a finished round, and say whether it ends the play, as by converging."""
+
+
+def play(match: Match, plans: Plans, rounds: int) -> Stop:
+    """Play from these plans until the match ends, the plans cycle or the rounds run out."""
+    history = [plans]
+    for _ in range(rounds):
+        before = plans
+        for names in match.turns:
+            plans = plans | match.answer(names, plans)
+        change = match.change(before, plans)
+        if stop := match.review(before, plans, change):
+            return stop
+        history = [*history[-2 * _LONGEST_CYCLE :], plans]
+        if _cycles(match, history):
+            return "cycle"
+    return "round_limit"
+
+
+def _cycles(match: Match, history: list[Plans]) -> bool:
+    """Whether the last few rounds repeat the few before them."""
+    stride = max(match.change(*history[-3:][:2]), match.change(*history[-2:]))
+    return any(
+        all(
+            match.change(history[-back - period], history[-back]) < _RETURN * stride
+            for back in range(1, period + 1)
+        )
+        for period in range(2, len(history) // 2 + 1)
+    )
