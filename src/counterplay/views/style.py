@@ -1,0 +1,112 @@
+"""The look that every picture shares: colours, type, and users' text kept as text."""
+
+import io
+import re
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from counterplay.views.terminal import plain
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and Paul Tol's indigo and olive.
+# As in the paper, the evader is red and the first pursuer is blue.
+EVADER = "#d55e00"
+PURSUERS = ("#0072b2", "#009e73", "#332288", "#56b4e9", "#cc79a7", "#999933")
+PLAYERS = (PURSUERS[0], EVADER, *PURSUERS[1:])
+ASSET = "#e69f00"
+INK, MUTED, GRID = "#1c2430", "#667080", "#e4e7ec"
+SIDES = {"evader": EVADER, "pursuers": PURSUERS[0], "undecided": "#a9b0bb"}
+
+FORMATS = ("png", "pdf", "svg")
+_LONGEST = 28  # characters of a name, which keeps a legend within its figure
+_FALLBACK_FONTS = (
+    "Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Microsoft YaHei",
+    "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Hiragino Sans", "Arial Unicode MS", "Noto Sans Devanagari",
+    "Noto Sans Thai",
+)  # fmt: skip
+_SETTINGS = {
+    "font.size": 9,
+    "text.usetex": False,
+    "text.parse_math": True,  # which is what turns the \$ of `literal` back into $
+    "text.color": INK,
+    "figure.facecolor": "white",
+    "figure.titlesize": 11,
+    "figure.titleweight": "bold",
+    "axes.facecolor": "white",
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.labelsize": 9,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 7),
+    "grid.color": GRID,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.6,
+    "pdf.fonttype": 42,  # publishers refuse the default Type 3 fonts
+    "svg.hashsalt": "counterplay",  # the same picture gives the same file
+}
+
+
+def colours(count: int, palette: tuple[str, ...] = PLAYERS) -> list[str]:
+    """A colour for each of `count` players; too many for the palette get a ramp from indigo to green."""
+    if count <= len(palette):
+        return list(palette[:count])
+    return [to_hex(colour) for colour in mpl.colormaps["viridis"](np.linspace(0.12, 0.72, count))]
+
+
+def styled() -> AbstractContextManager[None]:
+    """Matplotlib's settings for our pictures. Make, draw on and save a figure inside this."""
+    settings: Any = {**_SETTINGS, "font.family": list(_fonts())}
+    return mpl.rc_context(settings)
+
+
+def literal(text: object, longest: int = _LONGEST) -> str:
+    """Users' text, such that Matplotlib shows it as written, on one line of at most `longest` characters.
+
+    A letter that no installed font has is spelled as its code, since empty boxes all look alike.
+    """
+    shown = "".join(letter if _has_glyph(letter) else ascii(letter)[1:-1] for letter in plain(text))
+    if len(shown) > longest:  # names tend to differ at their ends, so the middle goes
+        shown = f"{shown[: longest - longest // 3 - 1]}…{shown[-(longest // 3) :]}"
+    # A legend leaves out a label that begins with an underscore.
+    return re.sub("^_", "\u200b_", shown.replace("$", r"\$"))
+
+
+def render(figure: Figure, format: str, mark: str = "Counterplay", dpi: int = 200) -> bytes:
+    """The figure as a file's content, with `mark` as its creator and no date."""
+    metadata: dict[str, Any] = {
+        "png": {"Software": mark},
+        "pdf": {"Creator": mark, "CreationDate": None},
+        "svg": {"Creator": mark, "Date": None},
+    }
+    content = io.BytesIO()
+    with styled():
+        figure.savefig(content, format=format, dpi=dpi, metadata=metadata[format])
+    return content.getvalue()
+
+
+@cache
+def _fonts() -> tuple[str, ...]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ("DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed))
+
+
+@cache
+def _has_glyph(letter: str) -> bool:
+    files = (font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _fonts())
+    return letter.isascii() or any(font_manager.get_font(file).get_char_index(ord(letter)) for file in files)
