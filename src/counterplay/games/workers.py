@@ -1,11 +1,13 @@
 """Run independent solves in other processes, where that is a gain."""
 
+import multiprocessing
 import os
 import signal
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from pickle import PicklingError
 from typing import Any, TypeVar
 
 from counterplay.errors import CounterplayWarning
@@ -34,14 +36,18 @@ class Workers:
 
     def map(self, task: Callable[..., Answer], arguments: Sequence[tuple[Any, ...]]) -> list[Answer]:
         """`task(*each)` for each, in order."""
-        answers: list[Answer] = []
+        return list(self.each(task, arguments))
+
+    def each(self, task: Callable[..., Answer], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Answer]:
+        """As `map`, but tasks whose answers are never asked for may be left undone."""
         for index, each in enumerate(arguments):
             if len(arguments) - index > 1 and self._available():
-                return answers + self._spread(task, arguments[index:])
+                yield from self._spread(task, arguments[index:])
+                return
             began = time.perf_counter()
-            answers.append(task(*each))
+            answer = task(*each)
             self._seconds += (time.perf_counter() - began) * (len(arguments) > 1)
-        return answers
+            yield answer
 
     def _available(self) -> bool:
         if self._jobs == 1 or (self._jobs is None and self._seconds < _WORTH_STARTING):
@@ -50,7 +56,7 @@ class Workers:
             import loky
 
             count = self._jobs or min(loky.cpu_count(), _MOST_AUTOMATIC)
-            if count == 1 or loky.backend.get_context().current_process().daemon:
+            if count == 1 or multiprocessing.current_process().daemon:
                 self._jobs = 1
                 return False
             self._pool = loky.get_reusable_executor(
@@ -59,23 +65,25 @@ class Workers:
             self._ready = self._pool.submit(os.getpid)
         return self._jobs is not None or self._ready.done()
 
-    def _spread(self, task: Callable[..., Answer], arguments: Sequence[tuple[Any, ...]]) -> list[Answer]:
-        from pickle import PicklingError
-
+    def _spread(self, task: Callable[..., Answer], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Answer]:
         from loky.process_executor import BrokenProcessPool
 
+        futures = [self._pool.submit(_noting_warnings, task, each) for each in arguments]
         try:
-            futures = [self._pool.submit(_noting_warnings, task, each) for each in arguments]
-            outcomes = [future.result() for future in futures]
-        except (PicklingError, BrokenProcessPool):  # a user's function that cannot travel can still run here
-            self._jobs = 1
-            return self.map(task, arguments)
+            for future, each in zip(futures, arguments):
+                try:
+                    answer, messages = future.result()
+                except (PicklingError, BrokenProcessPool):  # a function that cannot travel can still run here
+                    answer, messages, self._jobs = task(*each), [], 1
+                for message in messages:
+                    warnings.warn(message, CounterplayWarning, stacklevel=2)
+                yield answer
         except KeyboardInterrupt:
             self._pool.shutdown(wait=False, kill_workers=True)
             raise
-        for message in dict.fromkeys(message for _, messages in outcomes for message in messages):
-            warnings.warn(message, CounterplayWarning, stacklevel=2)
-        return [answer for answer, _ in outcomes]
+        finally:
+            for future in futures:
+                future.cancel()
 
 
 def _prepare() -> None:

@@ -1,5 +1,6 @@
 """Convex shapes about the origin, for assets and keep-out zones."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,6 +75,10 @@ class Box(Shape):
 
     def faces(self, dimensions: int) -> tuple[Array, Array]:
         return super().faces(dimensions)[0], np.tile(self.size, 2) / 2
+
+    @property
+    def vertices(self) -> Array:
+        return np.array(list(itertools.product(*((-side / 2, side / 2) for side in self.size))))
 
     def nearest(self, point: Array) -> Array:
         half = np.array(self.size) / 2

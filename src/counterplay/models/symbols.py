@@ -88,6 +88,7 @@ class Trace:
 
     def __init__(self, function: Callable[..., Any], *sizes: int) -> None:
         self.inputs = [ca.SX.sym(f"in{index}", size) for index, size in enumerate(sizes)]
+        self.arguments: list[tuple[Any, ca.SX]] = []  # each table called, and what with
         self._lookups: list[tuple[Any, ca.SX, ca.SX]] = []
         token = _TRACE.set(self)
         try:
@@ -113,8 +114,12 @@ class Trace:
 _TRACE: ContextVar[Trace] = ContextVar("trace")
 
 
-def look_up(table: Any, point: ca.SX, size: int) -> list[ca.SX]:
-    """Symbols for the `size` numbers that `table.lookup(point)` gives, in the trace under way."""
+def look_up(table: Any, asked: ca.SX, point: ca.SX, size: int) -> list[ca.SX]:
+    """Symbols for the `size` numbers that `table.lookup(point)` gives, in the trace under way.
+
+    `point` is `asked`, held within the table's ends.
+    """
+    _TRACE.get().arguments.append((table, asked))
     row = ca.SX.sym("row", size)
     _TRACE.get()._lookups.append((table, point, row))
     return list(row.elements())

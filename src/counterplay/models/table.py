@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,8 @@ from counterplay.models.symbols import is_symbolic, lift, look_up
 # Powers of s in the cubic on [0, 1] with given (value at 0, value at 1, slope at 0, slope at 1).
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]])
 _MAX_COEFFICIENTS = 16 * MAX_TABLE_VALUES  # a cell of d axes has 4^d of them
+# While set, this collects each table that is called on numbers, with the points as rows.
+CALLS: ContextVar[list[tuple["Table", Array]]] = ContextVar("calls")
 
 
 class Table:
@@ -39,6 +42,8 @@ class Table:
         if any(map(is_symbolic, point)):
             arrays = (np.asarray(value, dtype=object) for value in point)
             return np.frompyfunc(lift(self._expression), len(point), 1)(*arrays)
+        if (calls := CALLS.get(None)) is not None:
+            calls.append((self, np.stack(np.broadcast_arrays(*point), axis=-1).reshape(-1, len(point))))
         cells, fractions = [], []
         for axis, value in zip(self.grid, np.broadcast_arrays(*point)):
             value = np.minimum(np.maximum(value, axis[0]), axis[-1])
@@ -58,6 +63,11 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.grid, self.values, self.name)
+
+    def beyond(self, points: Array) -> bool:
+        """Whether any of these rows lies past an end, by more than rounding."""
+        low, high = np.array([(axis[0], axis[-1]) for axis in self.grid]).T
+        return bool((np.maximum(low - points, points - high) > 1e-4 * (high - low)).any())
 
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
         """The least and greatest values of a one-axis table on each interval [low, high].
@@ -108,7 +118,7 @@ class Table:
             for axis, value in zip(self.grid, point)
         ]
         size = len(point)
-        row = look_up(self, ca.vertcat(*held), 2 * size + 4**size)
+        row = look_up(self, ca.vertcat(*point), ca.vertcat(*held), 2 * size + 4**size)
         fractions = [(held[index] - row[index]) * row[size + index] for index in range(size)]
         return _horner(row[2 * size :], fractions)
 

@@ -5,7 +5,7 @@ Points `z` have shape (B, n), and parameters `p`, which are not differentiated, 
 
 import threading
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
@@ -14,6 +14,7 @@ import numpy as np
 from counterplay.errors import InputError
 from counterplay.models.checks import Array
 from counterplay.models.symbols import Trace
+from counterplay.models.table import CALLS, Table
 from counterplay.optimize import native
 
 # A user's function is compiled once it has run for about as long as compiling takes.
@@ -73,6 +74,15 @@ class Kernel:
             values[index] = start = self.value(np.concatenate([start, tail])[None], p)[0]
         return values
 
+    def table_calls(self, z: Array, p: Array) -> list[tuple[Table, Array]]:
+        """Each table that the function calls at these points, with its arguments as rows."""
+        token = CALLS.set([])
+        try:
+            self.value(z, p)
+            return CALLS.get()
+        finally:
+            CALLS.reset(token)
+
     def _shifted(self, z: Array, p: Array, shifts: Array) -> Array:
         points = (z[:, None] + shifts).reshape(-1, z.shape[1])
         values = self.value(points, np.repeat(p, len(shifts), axis=0) if p.ndim > 1 else p)
@@ -112,6 +122,18 @@ class TracedKernel(Kernel):
 
     def scan(self, start: Array, rest: Array, p: Array) -> Array:
         return self._run(0, rest, p, start, scan=True)[0]
+
+    def table_calls(self, z: Array, p: Array) -> list[tuple[Table, Array]]:
+        if not self._trace.arguments:
+            return []
+        found = self._arguments.call([z.T, p.T])
+        return [(table, points.full().T) for (table, _), points in zip(self._trace.arguments, found)]
+
+    @cached_property
+    def _arguments(self) -> ca.Function:
+        return self._trace.function(
+            "arguments", self._trace.inputs, [asked for _, asked in self._trace.arguments]
+        )
 
     def _build(self) -> list[ca.Function]:
         trace = self._trace

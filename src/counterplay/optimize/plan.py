@@ -36,6 +36,11 @@ class Plan:
         """Whether the flown plan meets every constraint."""
         return self.status in ("optimal", "feasible")
 
+    @property
+    def conclusive(self) -> bool:
+        """Whether the solve showed anything: a feasible plan, or that none is nearby."""
+        return self.feasible or self.status == "locally_infeasible"
+
     def state_at(self, time: Any) -> Array:
         """The state at one time or an array of them, held at its last value after the end."""
         return self.track()(time)

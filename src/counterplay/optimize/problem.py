@@ -44,6 +44,13 @@ class Hazard(NamedTuple):
     radius: float
 
 
+class Obstacle(NamedTuple):
+    """Stay out of a fixed box or polytope."""
+
+    shape: Any
+    position: Sequence[float]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
     """What a lone problem and a player in a game have in common."""
@@ -121,10 +128,11 @@ class Problem(Task):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Response(Problem):
-    """A problem against other bodies on known tracks. Both additions act on the states in `position`."""
+    """A problem against other bodies on known tracks. The additions act on the states in `position`."""
 
     goal: Goal | None = None
     hazards: Sequence[Hazard] = ()
+    obstacles: Sequence[Obstacle] = ()
 
 
 def checked_duration(value: Any) -> tuple[float, float]:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
 import numpy as np
 
-from counterplay.errors import InputError
+from counterplay.errors import CounterplayWarning, InputError
 from counterplay.models import checks
 from counterplay.models.checks import Array
 from counterplay.optimize import guesses
@@ -38,9 +39,24 @@ def optimize(
     checks.count(iterations, "iterations", 1, 100_000)
     nodes = checks.count(nodes, "nodes", 3, checks.MAX_NODES)
     nlp = Transcription(problem.prepared(problem.name), nodes, derivatives == "analytic")
-    return best_of(
-        nlp, itertools.islice(starts(nlp, problem.guess), None if restarts else 1), iterations=iterations
+    tries = itertools.islice(starts(nlp, problem.guess), None if restarts else 1)
+    plan = best_of(nlp, tries, iterations=iterations)
+    for line in strays(nlp, plan):
+        warnings.warn(line, CounterplayWarning, stacklevel=2)
+    return plan
+
+
+def strays(nlp: Transcription, plan: Plan) -> list[str]:
+    """Warnings for the tables that a plan runs past the end of."""
+    points = np.column_stack([plan.state, plan.control, plan.time])
+    calls = (
+        call for one in nlp.formulas() for call in one.kernel.table_calls(points, one.parameters(points))
     )
+    names = dict.fromkeys(table.name for table, arguments in calls if table.beyond(arguments))
+    return [
+        f"{plan.name or 'The plan'} goes past the end of the table {name!r}, which is held constant there."
+        for name in names
+    ]
 
 
 def starts(nlp: Transcription, guess: object = None) -> Iterator[Array]:
@@ -54,9 +70,13 @@ def starts(nlp: Transcription, guess: object = None) -> Iterator[Array]:
 
 
 def best_of(
-    nlp: Transcription, tries: Iterable[Array], wanted: int = 1, iterations: int = ITERATIONS
+    nlp: Transcription,
+    tries: Iterable[Array],
+    wanted: int = 1,
+    iterations: int = ITERATIONS,
+    enough: Callable[[Plan], bool] = lambda plan: plan.status == "optimal",
 ) -> Plan:
-    """Solve from each guess in turn until `wanted` of them end optimal, and return the best plan."""
+    """Solve from each guess in turn until `wanted` of the plans are good `enough`, and return the best plan."""
     plans: list[Plan] = []
     outside = []
     with np.errstate(all="ignore"):
@@ -66,7 +86,7 @@ def best_of(
                 outside.append(guesses.points(nlp, variables))
                 continue
             plans.append(plan)
-            if sum(plan.status == "optimal" for plan in plans) >= wanted:
+            if sum(map(enough, plans)) >= wanted:
                 break
     if not plans:
         for formula in nlp.formulas():

@@ -11,6 +11,7 @@ from counterplay.optimize.dynamics import Dynamics
 from counterplay.optimize.encounters import Arrival, Clearance
 from counterplay.optimize.formula import Formula
 from counterplay.optimize.mesh import Mesh, Samples
+from counterplay.optimize.obstacles import Avoidance
 from counterplay.optimize.problem import Problem
 from counterplay.optimize.scaling import linear_range, scales
 
@@ -75,6 +76,8 @@ class Transcription:
         constraints += [*map(Path, self.paths), StateBounds(self.low[:states], self.high[:states])]
         if hazards := getattr(problem, "hazards", None):
             constraints.append(Clearance(hazards, problem.position, self.dynamics.rate))
+        if obstacles := getattr(problem, "obstacles", None):
+            constraints.append(Avoidance(obstacles, problem.position))
         self.constraints = [constraint for constraint in constraints if constraint.groups]
         self._first_group = np.cumsum([0, *(constraint.groups for constraint in self.constraints)])
         self.remesh(substeps, np.empty(0))

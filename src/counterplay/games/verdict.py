@@ -1,0 +1,78 @@
+"""From the rounds' records to a winner."""
+
+from typing import NamedTuple
+
+from counterplay.games import proof
+from counterplay.games.results import Round, Stop, Verdict
+from counterplay.games.rounds import Guarding
+from counterplay.games.wording import figure
+from counterplay.optimize.plan import Plan
+
+
+class Outcome(NamedTuple):
+    """A verdict, and the plans that it is about."""
+
+    verdict: Verdict
+    evader: Plan
+    pursuers: tuple[Plan, ...]
+    opposed: bool = True  # False if the evader fails even with no pursuer
+
+
+def decide(match: Guarding, stop: Stop) -> Outcome:
+    """The last standing evader record decides, else the last standing pursuers' record. Strength is local."""
+    game, rounds = match.game, match.rounds
+    if stop == "interrupted":
+        return _undecided(rounds[-1], "The solve was interrupted before the rounds ended.")
+    if not match.opening.feasible:
+        if match.opening.conclusive or proof.cannot_arrive(game):
+            return _unreachable(match)
+        return _undecided(rounds[-1], "The solver gave up on the evader's plan, even unopposed.")
+
+    chasers = list(dict.fromkeys(plan for one in rounds for plan in one.pursuers))
+    for one, plan in zip(reversed(rounds), reversed(match.answered)):
+        if "evader" in one.records and match.closest(plan, chasers)[1].min() > game.capture_radius:
+            reason = (
+                f"{plan.name} reaches the asset at {figure(plan.duration)} s, "
+                "and no pursuer found a way to capture that plan in the rounds."
+            )
+            return Outcome(Verdict("evader", "local", one.number, reason), plan, one.pursuers)
+
+    arrivals = [plan for plan in dict.fromkeys([*match.answered, rounds[-1].evader]) if plan.feasible]
+    for one in reversed(rounds):
+        if "pursuers" in one.records and all(
+            match.closest(plan, one.pursuers)[1].min() < game.evasion_radius for plan in arrivals
+        ):
+            first = min((plan for plan in one.pursuers if plan.feasible), key=lambda plan: plan.duration)
+            reason = (
+                f"{first.name} captures at {figure(first.duration)} s, and {game.evader.name} found no way "
+                "to reach the asset in time while keeping clear of the pursuers' plans."
+            )
+            return Outcome(Verdict("pursuers", "local", one.number, reason), one.evader, one.pursuers)
+    return _undecided(rounds[-1], _why_undecided(match, stop))
+
+
+def _unreachable(match: Guarding) -> Outcome:
+    game = match.game
+    deadline = min(game.asset.deadline, game.evader.max_time or game.asset.deadline)
+    reason = (
+        f"{game.evader.name} cannot reach the asset by the deadline of {figure(deadline)} s, even unopposed."
+    )
+    return Outcome(Verdict("pursuers", "local", 1, reason), match.opening, match.rounds[0].pursuers, False)
+
+
+def _undecided(last: Round, reason: str) -> Outcome:
+    return Outcome(Verdict("undecided", "local", None, reason), last.evader, last.pursuers)
+
+
+def _why_undecided(match: Guarding, stop: Stop) -> str:
+    last, count = match.rounds[-1], len(match.rounds)
+    ending = "the plans fell into a cycle" if stop == "cycle" else f"the round limit of {count} came first"
+    if not last.evader.conclusive:
+        return "The solver gave up on the evader's answer, which shows nothing either way."
+    if last.evader.feasible and any(plan.feasible for plan in last.pursuers):
+        return f"Each side can answer the other's announced plan, and {ending}."
+    if not all(plan.conclusive for plan in last.pursuers):
+        return "The solver gave up on a pursuer's answer, which shows nothing either way."
+    if stop == "converged":
+        return "The rounds settled, but each side's record is beaten by a plan from another round."
+    return f"No record stands, and {ending}."
