@@ -108,7 +108,7 @@ def _one_flight(trial: Any, game: "GuardingGame", how: str) -> list[str]:
     arrival = "arrives" if trial.arrives else "misses the asset"
     return [
         f"{how}, the evader {arrival} and {'evades' if trial.evades else 'does not evade'}.",
-        f"It ends {figure(trial.miss)} {unit} from the asset; the capture radius is "
+        f"It comes within {figure(trial.miss)} {unit} of the asset; the capture radius is "
         f"{figure(game.capture_radius)} {unit}.",
         f"The nearest pursuer passes at {figure(trial.closest)} {unit}.",
         f"Its control peaks at {_control(trial.peak_control, game)}.",

@@ -1,0 +1,160 @@
+"""Fly many guided bodies at once, each with steps of its own.
+
+A law's gain grows without limit as the range closes, so no fixed step can find a miss of a foot at a
+mile a second.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from counterplay.errors import CounterplayWarning
+from counterplay.models.checks import Array
+from counterplay.models.model import Model
+from counterplay.models.track import Track, Tracks
+from counterplay.optimize.kernel import Kernel
+from counterplay.simulate.laws import closed_loop
+
+# Dormand and Prince's pair of orders five and four. The last row of weights is the fourth-order step.
+_SHARES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1, 1])
+_WEIGHTS = [
+    np.array(row)
+    for row in (
+        [1 / 5],
+        [3 / 40, 9 / 40],
+        [44 / 45, -56 / 15, 32 / 9],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+        [5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40],
+    )
+]
+_TOLERANCE = 1e-7  # on the drift that one step's error can cause, as a share of the range
+# A law that chatters would never finish, so the tolerance is eased tenfold after each such run of steps.
+_PATIENCE, _MOST_EASED, _MAX_STEPS = 500, 1e4, 20_000
+_LONGEST_STEP = 1 / 32  # of the flight, so that no manoeuvre of the target falls between the stages
+_SHORTEST_STEP = 1e-13  # of the flight: the rounding of its times
+_BLIND = 1e-3  # within this share of the capture radius, the body coasts to its closest approach
+
+
+class Chase(NamedTuple):
+    """A body that follows a law until `until`, or until it has passed within the capture radius."""
+
+    name: str
+    model: Model
+    start: Array
+    law: Callable[..., Any]
+    target: Track  # of position
+    until: float
+
+    def loop(self) -> tuple[Kernel, Array]:
+        return closed_loop(
+            self.model, self.law, np.concatenate([self.start, [0.0], *self.target.motion(0.0)])
+        )
+
+
+class Flight(NamedTuple):
+    track: Track  # of the whole state
+    control: Array  # at the track's times
+
+
+def fly(chases: Sequence[Chase], radius: float) -> list[Flight]:
+    groups: dict[Kernel, dict[int, Array]] = {}
+    for index, one in enumerate(chases):
+        kernel, parameters = one.loop()
+        groups.setdefault(kernel, {})[index] = parameters
+    flights: dict[int, Flight] = {}
+    for kernel, members in groups.items():
+        with np.errstate(all="ignore"):
+            batch = _Batch([chases[index] for index in members], kernel, np.array([*members.values()]))
+            flights.update(zip(members, batch.fly(radius)))
+    return [flights[index] for index in range(len(chases))]
+
+
+class _Batch:
+    """Chases that share a kernel. Each row's flight is independent of the others."""
+
+    def __init__(self, chases: Sequence[Chase], kernel: Kernel, parameters: Array) -> None:
+        self._chases, self._kernel, self._parameters = chases, kernel, parameters
+        self._position, self._states = np.array(chases[0].model.position), len(chases[0].start)
+        numbers = {target: index for index, target in enumerate(dict.fromkeys(one.target for one in chases))}
+        self._targets, self._which = Tracks(list(numbers)), np.array([numbers[one.target] for one in chases])
+        self._until = np.array([one.until for one in chases])
+
+    def fly(self, radius: float) -> list[Flight]:
+        until, x = self._until, np.array([one.start for one in self._chases])
+        t, step = np.zeros(len(x)), _LONGEST_STEP * until
+        seen = self._seen(t)
+        out = self._loop(x, seen)
+        log, flying, lost = (
+            [(np.ones(len(x), bool), t, x, out)],
+            np.ones(len(x), bool),
+            np.zeros(len(x), bool),
+        )
+        farthest = np.full(len(x), radius)
+        for count in range(_MAX_STEPS):
+            gap, rate = self._relative(x, out, seen)
+            distance, speed, opening = _length(gap), _length(rate), (gap * rate).sum(axis=1)
+            farthest = np.maximum(farthest, distance)
+            flying &= (t < until) & ((distance > radius) | (opening < 0))
+            if (blind := flying & (distance < _BLIND * radius)).any():
+                coast = np.minimum(-opening / speed**2, until - t)
+                log.append(
+                    (blind & (t + coast > t), t + coast, x + coast[:, None] * out[:, : self._states], out)
+                )
+                flying &= ~blind
+            lost |= flying & (step < _SHORTEST_STEP * until)
+            flying &= ~lost
+            if not flying.any():
+                break
+            # Covering at most half the range in a step, a body cannot jump over a pass.
+            step = np.minimum(step, np.minimum(distance / speed / 2, _LONGEST_STEP * until))
+            end = np.where(flying, np.where(t + 1.01 * step < until, t + step, until), t)
+            trial, drift = self._step(t, end, x, out)
+            error = drift / (_TOLERANCE * min(10.0 ** (count // _PATIENCE), _MOST_EASED) * farthest)
+            good = flying & (error <= 1)
+            step = (end - t) * np.fmin(np.fmax(0.85 * error**-0.2, 0.2), 4)  # a NaN shrinks it
+            t = np.where(good, end, t)
+            x, out, seen = (np.where(good[:, None], *pair) for pair in zip(trial, (x, out, seen)))
+            log.append((good, t, x, out))
+        for index in np.flatnonzero(lost | flying):
+            message = f"{self._chases[index].name} cannot be integrated past {t[index]:.4g} s, and ends there"
+            warnings.warn(message, CounterplayWarning, stacklevel=2)
+        # A flight that is over at once still needs a piece to be a track.
+        log.append((t == 0, t + _SHORTEST_STEP * until, x, out))
+        return [self._flight(*row) for row in zip(*(np.stack(part, axis=1) for part in zip(*log)))]
+
+    def _step(self, t: Array, end: Array, x: Array, out: Array) -> tuple[tuple[Array, Array, Array], Array]:
+        """The state, the loop's output and the target at `end`; and how far the error could move the body."""
+        step = (end - t)[:, None]
+        seen = self._seen(t + _SHARES[:, None] * step.T)
+        outs, states = np.empty((len(_SHARES) + 1, *out.shape)), []
+        outs[0] = out
+        for stage, weights in enumerate(_WEIGHTS):
+            states.append(x + step * np.einsum("s,sbn->bn", weights, outs[: stage + 1, :, : self._states]))
+            outs[stage + 1] = self._loop(states[-1], seen[stage])
+        place, velocity = ((pair[-1] - pair[-2])[:, self._position] for pair in (states, outs))
+        drift = _length(place) + _length(velocity) * (self._until - t) + 0 * outs[-2].sum(axis=1)
+        return (states[-2], outs[-2], seen[-1]), drift
+
+    def _seen(self, t: Array) -> Array:
+        """The time and the target's motion, as the kernel takes them."""
+        return np.concatenate([t[..., None], *self._targets.motion(self._which, t)], axis=-1)
+
+    def _loop(self, x: Array, seen: Array) -> Array:
+        return self._kernel.value(np.concatenate([x, seen], axis=1), self._parameters)
+
+    def _relative(self, x: Array, out: Array, seen: Array) -> tuple[Array, Array]:
+        size = len(self._position)
+        return seen[:, 1 : 1 + size] - x[:, self._position], seen[:, 1 + size : -size] - out[
+            :, self._position
+        ]
+
+    def _flight(self, kept: Array, time: Array, state: Array, out: Array) -> Flight:
+        return Flight(Track(time[kept], state[kept], out[kept, : self._states]), out[kept, self._states :])
+
+
+def _length(rows: Array) -> Array:
+    return np.sqrt(np.einsum("bi,bi->b", rows, rows))

@@ -1,0 +1,113 @@
+"""Fly a plan with a model or a start that is not quite the planned one, open loop or under LQR."""
+
+import math
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.models.checks import Array
+from counterplay.models.model import Model, saturate
+from counterplay.models.track import Track
+from counterplay.optimize.dynamics import Dynamics
+from counterplay.optimize.formula import named
+from counterplay.optimize.plan import Plan
+from counterplay.simulate import lqr
+
+_SAMPLES = 400  # the regulator samples at least this often in a flight, so its hold costs little
+# An error in position weighs as much as the full control that would remove it in this share of the flight.
+_SETTLING = 0.1
+_FINAL_WEIGHT = 1e6  # times the weight of the same error held over the whole flight
+_OVERTIME = 0.1  # a late body may fly on for this share of the planned duration
+
+
+class Reference:
+    """A plan flown accurately by its own model, on the times at which the regulator samples."""
+
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self.model, start = model, plan.state[0]
+        probe = np.concatenate([start, plan.control[0], [0.0]])
+        self.dynamics = Dynamics(named(model.dynamics, plan.name, "dynamics"), probe, len(start))
+        # A state that stays still has no size of its own, so it gets a sliver of the largest.
+        spread = np.ptp(plan.state, axis=0)
+        self._state_size = np.maximum(spread, 1e-3 * spread.max() or 1.0)
+        substeps = math.ceil(_SAMPLES / 2 / (len(plan.time) - 1))
+        with np.errstate(all="ignore"):
+            self.track, self.control, _ = self.dynamics.fly(
+                start, plan.time, plan.control, substeps, self._state_size
+            )
+        if not np.isfinite(self.track.value).all():
+            raise InputError("its controls cannot be flown: the states do not stay finite", plan.name)
+        self.limits = np.array(model.control_bounds).T
+        size = np.minimum(np.diff(self.limits, axis=0)[0] / 2, model.control_norm or np.inf)
+        used = abs(plan.control).max() or 1.0
+        self.control_size = np.where(np.isfinite(size), size, used)  # half of each control's range
+
+    def linearised(self) -> tuple[Array, Array]:
+        """A and B for each step, with a correction to the control held through it."""
+        time, states = self.track.time, len(self._state_size)
+        steps = [self.track.value[:-1], self.control[:-1], self.control[1:], time[:-1], np.diff(time)]
+        controls = np.where(self.control_size > 0, self.control_size, 1.0)
+        scale = np.concatenate([self._state_size, controls, controls, [time[-1], time[1]]])
+        jacobian = self.dynamics.step.jacobian(np.column_stack(steps), self.dynamics.constants, scale)[1]
+        first, last = np.split(jacobian[:, :, states:-2], 2, axis=2)
+        return jacobian[:, :, :states], first + last
+
+    def gains(self, goal_velocity: Array) -> Array:
+        """LQR gains, with weights that come from the plan's own scales (docs/simulation.md)."""
+        (a, b), position = self.linearised(), list(self.model.position)
+        b = b * self.control_size
+        picks = np.tile(np.eye(a.shape[1])[position], (len(a) + 1, 1, 1))
+        if b.shape[2] < len(position):  # it can steer but not keep time, so being late costs nothing
+            along = self.track.rate[:, position]
+            along[-1] -= goal_velocity
+            along /= np.linalg.norm(along, axis=1, keepdims=True).clip(min=1e-300)
+            picks -= along[:, :, None] * (along[:, None] @ picks)
+        errors = picks.transpose(0, 2, 1) @ picks / _displacement(a, b, position) ** 2
+        shares = (np.diff(self.track.time) / self.track.duration)[:, None, None]
+        found = lqr.gains(a, b, shares * errors[:-1], shares * np.eye(b.shape[2]), _FINAL_WEIGHT * errors[-1])
+        return self.control_size[:, None] * found
+
+    def fly(
+        self, starts: Array, constants: Array, gains: Array | None, margin: Array, latest: float
+    ) -> tuple[list[Track], Array]:
+        """Fly from each start with its row of constants: the states, and controls of shape (B, K, nu).
+
+        `margin` widens each control's limit. Past the plan's end, up to `latest`, its last control is held.
+        """
+        planned = self.track.time
+        extra = max(min(latest - planned[-1], _OVERTIME * planned[-1]), 0.0)
+        count = int(extra / (planned[-1] - planned[-2]) + 0.999)  # no step for a sliver of rounding
+        time = np.append(planned, np.linspace(planned[-1], planned[-1] + extra, count + 1)[1:])
+        nominal = np.pad(self.control, ((0, count), (0, 0)), mode="edge")
+        low, high, norm = self.limits[0] - margin, self.limits[1] + margin, self.model.control_norm
+        norm = None if norm is None else norm + margin.max()
+        states, controls = [starts], []
+        for k in range(len(time) - 1):
+            ends = np.broadcast_to(nominal[k : k + 2], (len(starts), 2, len(low)))
+            if gains is not None and k < len(gains):
+                correction = np.einsum("un,bn->bu", gains[k], self.track.value[k] - states[-1])
+                ends = saturate(ends + correction[:, None], low, high, norm)
+            step = np.broadcast_to([time[k], time[k + 1] - time[k]], (len(starts), 2))
+            states.append(
+                self.dynamics.step.value(np.hstack([states[-1], *ends.swapaxes(0, 1), step]), constants)
+            )
+            controls.append(ends)
+        applied = np.stack(controls, axis=1)  # (B, K - 1, both ends of the step, nu)
+        # The control jumps at each sample; the mean of its two sides gives the smoothest track.
+        before = np.concatenate([applied[:, :1, 0], applied[:, :, 1]], axis=1)
+        after = np.concatenate([applied[:, :, 0], applied[:, -1:, 1]], axis=1)
+        tracks = []
+        for state, control, row in zip(np.stack(states, axis=1), (before + after) / 2, constants):
+            rate = self.dynamics.rate.kernel.value(np.column_stack([state, control, time]), row)
+            tracks.append(Track(time, state, rate))
+        return tracks, applied
+
+
+def _displacement(a: Array, b: Array, position: list[int]) -> float:
+    """The farthest that a unit of control, held for the settling time, moves the body."""
+    window = math.ceil(_SETTLING * len(a))
+    begins = np.arange(0, len(a) - window + 1, window)
+    moved = np.zeros_like(b[begins])
+    for k in range(window):
+        moved = a[begins + k] @ moved + b[begins + k]
+    return float(np.linalg.norm(moved[:, position], axis=1).max()) or 1.0

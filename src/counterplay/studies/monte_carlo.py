@@ -1,0 +1,69 @@
+"""Fly a result's evader many times, with seeded random errors."""
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.games.results import Result
+from counterplay.games.trial import Errors, Trial, Trials
+from counterplay.models import checks
+
+MAX_RUNS = 20_000  # each keeps its track, of about 50 kB
+_BATCH = 1_000  # guided flights at once, which bounds the memory
+_Z = NormalDist().inv_cdf(0.975)
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    """The flights, and the errors that each was drawn with."""
+
+    trials: tuple[Trial, ...] = field(repr=False)
+    errors: tuple[Errors, ...] = field(repr=False)
+    success_rate: float  # the share that both arrive and evade
+    interval: tuple[float, float]  # Wilson's 95% interval for it
+
+
+def monte_carlo(
+    result: Result,
+    runs: int = 100,
+    seed: int = 0,
+    *,
+    tracked: bool = True,
+    drag_error: float = 0.0,
+    mass_error: float = 0.0,
+    start_error: Any = 0.0,
+    margin: float | None = None,
+) -> MonteCarlo:
+    """As `fly`, `runs` times, with each error the standard deviation of a normal distribution.
+
+    `start_error` is that of each coordinate. A draw that would leave no drag or no mass is made again.
+    """
+    runs, seed = checks.count(runs, "runs", 1, MAX_RUNS), checks.count(seed, "seed", 0, 2**64)
+    shared = Trials(result, tracked, margin)
+    spread = shared.checked(drag_error, mass_error, start_error)
+    for key, value in spread._asdict().items():
+        if np.min(value) < 0:
+            raise InputError("is a standard deviation here, so it cannot be negative", f"{key}_error")
+    random = np.random.default_rng(seed)
+    errors: list[Errors] = []
+    while len(errors) < runs:
+        drawn = Errors(*(random.normal(0, value) for value in spread))
+        if min(drawn.drag, drawn.mass) > -1:
+            errors.append(drawn)
+    size = math.ceil(_BATCH / (6 * len(result.pursuers)))
+    trials = [one for first in range(0, runs, size) for one in shared.fly(errors[first : first + size])]
+    rate = sum(one.arrives and one.evades for one in trials) / runs
+    return MonteCarlo(tuple(trials), tuple(errors), rate, _wilson(rate, runs))
+
+
+def _wilson(rate: float, runs: int) -> tuple[float, float]:
+    """Unlike the normal interval, it keeps some width when every flight succeeds."""
+    pull = _Z**2 / runs
+    centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
+    return (centre - half) / (1 + pull) if rate > 0 else 0.0, (centre + half) / (
+        1 + pull
+    ) if rate < 1 else 1.0
