@@ -1,0 +1,56 @@
+"""Compare and blend the players' motions, at equal shares of each one's duration."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from counterplay.games.nash.seat import Motions
+from counterplay.models.checks import Array
+from counterplay.models.track import Track
+from counterplay.optimize.plan import Plan
+
+Ranges: TypeAlias = Mapping[str, Array]  # by player, a size for each state
+
+_COMPARED = np.linspace(0, 1, 33)
+
+
+def motions_of(plans: Mapping[str, Plan]) -> dict[str, Track]:
+    return {name: plan.track() for name, plan in plans.items()}
+
+
+def ranges_of(floors: Ranges, *motions: Motions) -> Ranges:
+    """How far each state moves in any of these, or its floor if that is more."""
+    return {
+        name: np.max([floor, *(np.ptp(one[name].value, axis=0) for one in motions)], axis=0)
+        for name, floor in floors.items()
+    }
+
+
+def difference(before: Motions, after: Motions, ranges: Ranges) -> Array:
+    """The changes in every state and duration, as shares of their sizes, in one vector."""
+    parts = []
+    for name, size in ranges.items():
+        old, new = before[name], after[name]
+        moved = new(_COMPARED * new.duration) - old(_COMPARED * old.duration)
+        parts += [(moved / size).ravel(), [np.log(new.duration / old.duration)]]
+    return np.concatenate(parts)
+
+
+def distance(before: Motions, after: Motions, floors: Ranges) -> float:
+    """The largest change in a state, as a share of that state's range."""
+    return float(abs(difference(before, after, ranges_of(floors, before, after))).max())
+
+
+def blend(motions: Sequence[Motions], weights: Sequence[float]) -> dict[str, Track]:
+    """A weighted mean. Durations are blended in ratio, so that a negative weight leaves them positive."""
+    blended = {}
+    for name in motions[0]:
+        tracks = [one[name] for one in motions]
+        shares = np.linspace(0, 1, max(len(track.time) for track in tracks))
+        durations = np.array([track.duration for track in tracks])
+        duration = durations[0] * np.prod((durations / durations[0]) ** np.array(weights))
+        values, rates, _ = zip(*(track.motion(shares * track.duration) for track in tracks))
+        rate = np.tensordot(weights * durations / duration, rates, 1)
+        blended[name] = Track(shares * duration, np.tensordot(weights, values, 1), rate)
+    return blended
