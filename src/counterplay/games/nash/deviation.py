@@ -1,82 +1,140 @@
-"""What a player could gain by deviating alone: the test of an equilibrium."""
+"""What a player can do while the others keep their plans: its reply in a round, and its gain at the end."""
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from counterplay.games.nash.seat import Motions, Seat, plain_guesses
+from counterplay.games.nash.seat import Motions, Seat
+from counterplay.games.nash.tries import other_guesses, plain_guesses
 from counterplay.models.checks import Array
+from counterplay.models.track import Tracks
 from counterplay.optimize import guesses
-from counterplay.optimize.attempt import attempt, judge
+from counterplay.optimize.attempt import ITERATIONS, attempt, judge
+from counterplay.optimize.formula import WithOthers
 from counterplay.optimize.plan import Plan
-from counterplay.optimize.solve import best
+from counterplay.optimize.solve import best, best_of
 from counterplay.optimize.transcription import Transcription
 
-# A cost below this share of what a typical move does to it is zero, to the solver's accuracy.
-_LEAST_COST = 1e-4
+_LEAST_COST = 1e-4  # a cost below this share of what a typical move does to it is zero, to the solver
+_PRESSED = 1e-2  # a shared constraint with less room than this share of its size is holding a player back
+_CLEAR_GAIN = 0.1  # the share of the tolerance for which a reluctant player will change its plan
+_REPLY_TRIES = 4  # a reply that needs more guesses is left to the test of the settled plans
+_FAR_ITERATIONS = 60  # from a far guess; solves that take longer seldom end well
+_EARLY_ITERATIONS = (20, 40, 80)
 
 
 class Deviation(NamedTuple):
     plan: Plan  # the player's own, with its cost and status against the others' plans
     gain: float | None  # None if its plan is not feasible, or if no solve could tell
     share: float  # the gain over the size of the cost; infinite if only `better` is feasible
-    better: Plan | None
+    better: Plan | None  # a plan that it would clearly rather have
+    rivals: tuple[Plan, ...]  # every locally optimal plan that was found
 
 
+@np.errstate(all="ignore")
+def reply(
+    seat: Seat, motions: Motions, last: Plan, tolerance: float, reluctant: bool, ignored: Collection[str] = ()
+) -> Plan:
+    """The best plan near the player's last one; failing that, from other guesses.
+
+    The player keeps a plan that is still as good. If it is reluctant or pressed against a shared constraint,
+    it keeps one that is nearly as good, as neighbours would otherwise trade a rounding error for ever.
+    """
+    nlp = seat.facing(motions, ignored)
+    variables = guesses.given(nlp, last)
+    kept = judge(nlp, variables) if last.feasible else None
+    worthwhile = _CLEAR_GAIN * tolerance * _size(nlp, kept) if kept else 0.0
+    plan = _solved(seat, nlp, itertools.chain([variables], plain_guesses(nlp)))
+    if kept is None or not kept.feasible:
+        return plan
+    gain = kept.cost - plan.cost if plan.feasible else 0.0
+    if gain <= 0 or (gain < worthwhile and (reluctant or _pressed(nlp, kept))):
+        status = "optimal" if plan.status == "optimal" and gain > -worthwhile else "feasible"
+        return dataclasses.replace(last, status=status, cost=kept.cost, iterations=plan.iterations)
+    return plan
+
+
+@np.errstate(all="ignore")
+def first_reply(seat: Seat, motions: Motions, ignored: Collection[str]) -> Plan:
+    """The reply of a player with no plan yet, which also tries the other way round anything in its way."""
+    nlp = seat.facing(motions, ignored)
+    plan = _solved(seat, nlp, plain_guesses(nlp))
+    if not plan.feasible or not _pressed(nlp, plan):
+        return plan
+    other = _attempt(seat, nlp, next(other_guesses(nlp, guesses.given(nlp, plan))), _FAR_ITERATIONS)
+    return best([plan, other]) if other else plan
+
+
+@np.errstate(all="ignore")
 def deviation(seat: Seat, motions: Motions, own: Plan, count: int, tolerance: float) -> Deviation:
     """Fly the player's plan against the others', then solve again from it and from `count` other guesses."""
     nlp = seat.facing(motions)
     variables = guesses.given(nlp, own)
-    flown = judge(nlp, variables)
-    if flown is None:
-        flown = dataclasses.replace(own, status="numerical_error", cost=np.nan)
-        size = 1.0
-    else:
-        # Capped, so that a large constant in a cost cannot hide a gain.
-        size = float(np.clip(abs(flown.cost), _LEAST_COST * nlp.cost_scale, nlp.cost_scale))
-    with np.errstate(all="ignore"):
-        tries = [variables, *itertools.islice(_alternatives(nlp, variables), count)]
-    found = [plan for guess in tries if (plan := attempt(nlp, guess))]
-    better = best(found) if any(plan.feasible for plan in found) else None
+    flown = judge(nlp, variables) or dataclasses.replace(own, status="numerical_error", cost=np.nan)
+    size = _size(nlp, flown) if flown.feasible else np.nan
+    tries = list(itertools.islice(other_guesses(nlp, variables), count))
+    near = _attempt(seat, nlp, variables, ITERATIONS)
+    found = [near] if near else []
+    for guess in tries:
+        if not any(map(seat.runs_away, found)) and (far := _attempt(seat, nlp, guess, _FAR_ITERATIONS)):
+            found.append(far)
+    cheapest = min((plan for plan in found if plan.feasible), key=lambda plan: plan.cost, default=None)
+    rivals = tuple(plan for plan in found if plan.status == "optimal")
     flown = dataclasses.replace(flown, iterations=own.iterations)
     if not flown.feasible:
-        status = "locally_infeasible" if found and found[0].status == "locally_infeasible" else flown.status
-        return Deviation(dataclasses.replace(flown, status=status), None, np.inf if better else 0.0, better)
-    gain = max([0.0, *(flown.cost - plan.cost for plan in found if plan.feasible)])
+        if near and near.status == "locally_infeasible":
+            flown = dataclasses.replace(flown, status=near.status)
+        return Deviation(flown, None, np.inf if cheapest else 0.0, cheapest, rivals)
+    if cheapest and seat.runs_away(cheapest):
+        return Deviation(flown, np.inf, np.inf, cheapest, rivals)
+    gain = max(flown.cost - cheapest.cost, 0.0) if cheapest else 0.0
     if gain > tolerance * size:
-        return Deviation(flown, gain, gain / size, min((one for one in found if one.feasible), key=_cost))
-    # A solve that gave up has shown nothing, and one that ends at a dearer plan nothing about this one.
-    if found and (
-        found[0].status == "optimal"
-        or any(one.status == "optimal" and one.cost <= flown.cost + tolerance * size for one in found)
-    ):
-        return Deviation(dataclasses.replace(flown, status="optimal"), gain, gain / size, None)
-    return Deviation(flown, None, 0.0, None)
+        return Deviation(flown, gain, gain / size, cheapest, rivals)
+    # A solve that gave up has shown nothing, and a far one that ends dearer nothing about this plan.
+    if any(plan is near or plan.cost <= flown.cost + tolerance * size for plan in rivals):
+        return Deviation(dataclasses.replace(flown, status="optimal"), gain, gain / size, None, rivals)
+    return Deviation(flown, None, 0.0, None, rivals)
 
 
-def _cost(plan: Plan) -> float:
-    return plan.cost
+def _solved(seat: Seat, nlp: Transcription, tries: Iterator[Array]) -> Plan:
+    first = next(tries)
+    rest = itertools.islice(tries, _REPLY_TRIES - 1)
+    return _early(seat, nlp, first) or best_of(nlp, itertools.chain([first], rest))
 
 
-def _alternatives(nlp: Transcription, variables: Array) -> Iterator[Array]:
-    """Guesses that lead away from a plan.
-
-    The first is its mirror image about the plainest guess: it hurries where the plan waits, and passes
-    on the left where the plan passes on the right. Random flights come in opposite pairs likewise.
-    """
-    plain = next(plain_guesses(nlp))
-    yield _mirrored(nlp, variables, plain)
-    yield plain
-    spans = guesses.durations(nlp, 3)
-    for seed in range(1000):
-        for wander in guesses.wanders(nlp, np.roll(spans, -seed), 1, seed):
-            yield wander
-            yield _mirrored(nlp, wander, plain)
+def _attempt(seat: Seat, nlp: Transcription, variables: Array, iterations: int) -> Plan | None:
+    return _early(seat, nlp, variables) or attempt(nlp, variables, iterations)
 
 
-def _mirrored(nlp: Transcription, variables: Array, centre: Array) -> Array:
-    image, states = 2 * guesses.points(nlp, centre) - guesses.points(nlp, variables), len(nlp.start)
-    return guesses.packed(nlp, image[:, :states], image[:, states:-1], variables[-1])
+def _early(seat: Seat, nlp: Transcription, variables: Array) -> Plan | None:
+    """For unlimited controls, a short solve's plan if it is optimal or running away, before it overflows."""
+    if np.isfinite([nlp.low, nlp.high])[:, len(nlp.start) :].all():
+        return None
+    for iterations in _EARLY_ITERATIONS:
+        plan = attempt(nlp, variables, iterations)
+        if plan and (plan.status == "optimal" or seat.runs_away(plan)):
+            return plan
+        if not plan or not plan.feasible:
+            break
+    return None
+
+
+def _size(nlp: Transcription, plan: Plan) -> float:
+    """Of the cost of the plan just judged. The cap keeps a large constant in a cost from hiding a gain."""
+    return float(np.clip(abs(plan.cost), _LEAST_COST * nlp.cost_scale, nlp.cost_scale))
+
+
+def _pressed(nlp: Transcription, plan: Plan) -> bool:
+    """Whether the plan touches a constraint that moves with the others."""
+    problem = nlp.problem
+    if hazards := getattr(problem, "hazards", ()):
+        closest = Tracks([hazard.track for hazard in hazards]).closest(plan.track(problem.position))[1]
+        if closest.min() < (1 + _PRESSED) * hazards[0].radius:
+            return True
+    time = plan.track().time
+    points = np.column_stack([plan.state_at(time), plan.control_at(time), time])
+    shared = (path.value(points) for path, one in zip(nlp.paths, problem.path) if isinstance(one, WithOthers))
+    return any((value.max(axis=0) >= -_PRESSED * np.ptp(value, axis=0)).any() for value in shared)

@@ -1,23 +1,33 @@
 """The rules of a general game, for the best-response loop."""
 
+import operator
 from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from counterplay.games.loop import Plans
 from counterplay.games.nash.damping import Damping
+from counterplay.games.nash.deviation import Deviation, deviation, first_reply, reply
 from counterplay.games.nash.motions import difference, distance, motions_of, ranges_of
 from counterplay.games.nash.options import Options
-from counterplay.games.nash.seat import Motions, Seat
+from counterplay.games.nash.seat import Motions
 from counterplay.games.nash.table import Table
 from counterplay.games.results import GameRound, Stop
 from counterplay.games.workers import Workers
+from counterplay.optimize.plan import Plan
 
 # Changes, as shares of the states' ranges. Under the first, the plans have settled. Under the second they
 # have too if they stop improving: players who press on a shared constraint trade its margin for ever.
-SETTLED, NEARLY_SETTLED = 1e-4, 5e-3
-_RUNAWAY = 1e8  # times its floor, a state's range has diverged
+_SETTLED, NEARLY_SETTLED = 1e-4, 5e-3
 _RATE_ROUNDS = 4
+_NOISE = 1e-3  # smaller changes say as much about where each solve stopped as about the game
+
+
+class _Step(NamedTuple):
+    expected: Motions
+    replies: Motions
+    change: float
 
 
 class NashMatch:
@@ -36,9 +46,10 @@ class NashMatch:
     def begin(self, plans: Plans, unplanned: Collection[str] = ()) -> None:
         """Play on from these plans. Nobody keeps clear of the `unplanned` until they have moved."""
         self._expected: Motions = motions_of(plans)
-        self._latest, self._unplanned = dict(self._expected), set(unplanned)
-        self._steps: list[tuple[Motions, Motions]] = []
-        self._changes: list[float] = []
+        self._latest, self._unplanned = self._expected, set(unplanned)
+        self._steps: list[_Step] = []
+        self._ran_away = False
+        self._answered: dict[str, Motions] = {}  # what each player's plan is a reply to
         self.damping = Damping(None if self.options.damping == "auto" else self.options.damping)
 
     @property
@@ -47,39 +58,79 @@ class NashMatch:
         return [[name] for name in order] if self.options.moves == "in_turn" else [order]
 
     def answer(self, names: Sequence[str], plans: Plans) -> Plans:
-        tasks = [(self.table.seats[name], self._latest, plans[name], self._unplanned) for name in names]
-        replies = dict(zip(names, self._workers.map(Seat.reply, tasks)))
-        self._latest = self._latest | motions_of(replies)
+        movers = [name for name in names if plans[name].status != "optimal" or self._has_news(name)]
+        moves = self._workers.map(operator.call, [self._move(name, plans[name]) for name in movers])
+        replies = {name: plans[name] for name in names}
+        for name, plan in zip(movers, moves):
+            if self.table.seats[name].runs_away(plan):  # it keeps its last plan, whose numbers mean something
+                self._ran_away = True
+            else:
+                replies[name] = plan
+        for name in names:
+            self._answered[name] = {} if self._unplanned - {name} else self._latest
+        self._latest = {**self._latest, **motions_of(replies)}
         self._unplanned = self._unplanned - set(names)
         return replies
 
     def change(self, before: Plans, after: Plans) -> float:
-        return distance(motions_of(before), motions_of(after), self.table.floors)
+        return distance(motions_of(before), motions_of(after), self.table.scales)
 
     def review(self, before: Plans, after: Plans, change: float) -> Stop | None:
         # Measured from what was expected, as heavy damping would make successive plans look settled.
-        expected, replies, floors = self._expected, self._latest, self.table.floors
-        change, ranges = distance(expected, replies, floors), ranges_of(floors, expected, replies)
-        self._steps.append((expected, replies))
-        self._changes.append(change)
+        expected, replies, scales = self._expected, self._latest, self.table.scales
+        change = distance(expected, replies, scales)
         self.rounds.append(GameRound(len(self.rounds) + 1, after, change))
         if self._on_round:
             self._on_round(self.rounds[-1])
-        if not all((ranges[name] < _RUNAWAY * floors[name]).all() for name in floors):
+        if self._ran_away:
             return "diverged"
-        early, late = self._changes[:-3], self._changes[-3:]
-        if change < SETTLED or (early and max(late) < NEARLY_SETTLED and min(late) > 0.9 * min(early)):
+        self._steps.append(_Step(expected, replies, change))
+        if self._settled():
             return "converged"
-        opening = len(self.rounds) == 1  # a move away from a guess says nothing of how the rounds behave
-        self._expected = replies if opening else self.damping.next(expected, replies, ranges)
-        self._latest = dict(self._expected)
+        if len(self.rounds) > 1:  # a move away from a guess says nothing of how the rounds behave
+            replies = self.damping.next(expected, replies, ranges_of(scales, expected, replies))
+        self._expected = self._latest = replies
         return None
+
+    def deviations(self, plans: Plans) -> dict[str, Deviation]:
+        """What each player could gain against the others' plans."""
+        motions, count, tolerance = motions_of(plans), self.options.guesses, self.options.tolerance
+        tasks = [(self.table.seats[name], motions, plan, count, tolerance) for name, plan in plans.items()]
+        return dict(zip(plans, self._workers.map(deviation, tasks)))
 
     def rate(self) -> float | None:
         """The mean factor on the change in each of the last rounds, all measured by the same ranges."""
-        steps = self._steps[1:][-_RATE_ROUNDS - 1 :]
+        # Leave out the move away from a guess, and the noise, if there are rounds enough.
+        steps = self._steps[1:] if len(self._steps) > 2 else self._steps
+        clear = max((index for index, step in enumerate(steps) if step.change > _NOISE), default=0) + 1
+        steps = steps[: max(2, clear + self.damping.active)][-_RATE_ROUNDS - 1 :]
         if len(steps) < 2:
             return None
-        ranges = ranges_of(self.table.floors, *steps[-1])
-        first, last = (abs(difference(*step, ranges)).max() for step in (steps[0], steps[-1]))
+        ranges = ranges_of(self.table.scales, steps[-1].expected, steps[-1].replies)
+        first, last = (
+            abs(difference(one.expected, one.replies, ranges)).max() for one in (steps[0], steps[-1])
+        )
         return float((last / first) ** (1 / (len(steps) - 1))) if first > 0 and np.isfinite(last) else None
+
+    def _settled(self) -> bool:
+        if (
+            self.table.min_distance
+            and self.options.moves == "simultaneous"
+            and not all(self._answered.values())
+        ):
+            return False  # they have yet to look at each other
+        changes = [step.change for step in self._steps]
+        early, late = changes[:-3], changes[-3:]
+        stalled = bool(early) and max(late) < NEARLY_SETTLED and min(late) > 0.9 * min(early)
+        return changes[-1] < _SETTLED or stalled
+
+    def _has_news(self, name: str) -> bool:
+        answered = self._answered.get(name, {})
+        return any(track is not answered.get(other) for other, track in self._latest.items() if other != name)
+
+    def _move(self, name: str, last: Plan) -> tuple[Any, ...]:
+        """A function and its arguments."""
+        seat = self.table.seats[name]
+        if name in self._unplanned:
+            return first_reply, seat, self._latest, self._unplanned
+        return reply, seat, self._latest, last, self.options.tolerance, self.damping.failed, self._unplanned

@@ -13,18 +13,21 @@ from counterplay.optimize.plan import Plan
 Ranges: TypeAlias = Mapping[str, Array]  # by player, a size for each state
 
 _COMPARED = np.linspace(0, 1, 33)
+_STILL = 1e-2  # the least share of its scale that a state is taken to move
 
 
 def motions_of(plans: Mapping[str, Plan]) -> dict[str, Track]:
     return {name: plan.track() for name, plan in plans.items()}
 
 
-def ranges_of(floors: Ranges, *motions: Motions) -> Ranges:
-    """How far each state moves in any of these, or its floor if that is more."""
-    return {
-        name: np.max([floor, *(np.ptp(one[name].value, axis=0) for one in motions)], axis=0)
-        for name, floor in floors.items()
-    }
+def ranges_of(scales: Ranges, *motions: Motions) -> Ranges:
+    """How far each state moves in any of these; for one that stands still, a share of its scale.
+
+    Wide bounds overstate all the scales alike, so they are shrunk until some state fills its own.
+    """
+    spans = {name: np.max([np.ptp(one[name].value, axis=0) for one in motions], axis=0) for name in scales}
+    filled = np.clip(max((spans[name] / scales[name]).max() for name in scales), 1e-15, 1)
+    return {name: np.maximum(spans[name], _STILL * filled * scales[name]) for name in scales}
 
 
 def difference(before: Motions, after: Motions, ranges: Ranges) -> Array:
@@ -37,9 +40,9 @@ def difference(before: Motions, after: Motions, ranges: Ranges) -> Array:
     return np.concatenate(parts)
 
 
-def distance(before: Motions, after: Motions, floors: Ranges) -> float:
+def distance(before: Motions, after: Motions, scales: Ranges) -> float:
     """The largest change in a state, as a share of that state's range."""
-    return float(abs(difference(before, after, ranges_of(floors, before, after))).max())
+    return float(abs(difference(before, after, ranges_of(scales, before, after))).max())
 
 
 def blend(motions: Sequence[Motions], weights: Sequence[float]) -> dict[str, Track]:

@@ -12,7 +12,7 @@ from counterplay.models import checks
 
 @dataclass(frozen=True)
 class Options:
-    nodes: int = 30
+    nodes: int | None = None
     rounds: int = 60
     tolerance: float = 1e-3  # on a gain, as a share of the size of the player's cost
     moves: Literal["in_turn", "simultaneous"] = "in_turn"
@@ -37,7 +37,7 @@ class Options:
     def __post_init__(self) -> None:
         checks.settle(
             self,
-            nodes=checks.count(self.nodes, "nodes", 3, checks.MAX_NODES),
+            nodes=None if self.nodes is None else checks.count(self.nodes, "nodes", 3, checks.MAX_NODES),
             rounds=checks.count(self.rounds, "rounds", 1, checks.MAX_ROUNDS),
             tolerance=checks.positive(self.tolerance, "tolerance"),
             guesses=checks.count(self.guesses, "guesses", 1, 1000),

@@ -1,8 +1,7 @@
-"""One player's side of a game: its problem against the others' tracks, and its best reply."""
+"""One player's side of a game: its problem against the others' tracks."""
 
 import dataclasses
-import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
@@ -11,19 +10,16 @@ import numpy as np
 
 from counterplay.errors import InputError
 from counterplay.games.nash.game import Game, others_argument
+from counterplay.games.nash.tries import plain_guesses
 from counterplay.models.checks import Array
 from counterplay.models.track import Track
 from counterplay.optimize import guesses
 from counterplay.optimize.formula import WithOthers, named
 from counterplay.optimize.plan import Plan
 from counterplay.optimize.problem import FUNCTIONS, Hazard, Response, Task
-from counterplay.optimize.solve import best_of, starts
 from counterplay.optimize.transcription import Transcription
 
 Motions: TypeAlias = Mapping[str, Track]  # players' whole states, by name
-
-# A reply that needs more guesses than this is left to the check of the settled plans.
-_TRIES = 4
 
 
 @dataclass(frozen=True)
@@ -35,6 +31,7 @@ class Seat:
     exact: bool
     min_distance: float | None
     positions: Mapping[str, tuple[int, ...]]
+    limit: float = np.inf  # a state beyond this has run away
 
     @classmethod
     def of(cls, game: Game, name: str, nodes: int, exact: bool) -> "Seat":
@@ -51,10 +48,8 @@ class Seat:
     def name(self) -> str:
         return self.alone.name
 
-    @property
-    def watches(self) -> bool:
-        """Whether any of its functions takes `others`."""
-        return any(isinstance(one, WithOthers) for key in FUNCTIONS for one in self.alone.functions(key))
+    def runs_away(self, plan: Plan) -> bool:
+        return plan.feasible and bool(abs(plan.state).max() > self.limit)
 
     def facing(self, motions: Motions, ignored: Collection[str] = ()) -> Transcription:
         """Its problem while the others move like this. It need not keep its distance from `ignored`."""
@@ -82,30 +77,6 @@ class Seat:
             if error.key.startswith("guess"):
                 raise InputError(error.cause, f"{self.name}: {error.key}") from None
             raise
-
-    def reply(self, motions: Motions, last: Plan, ignored: Collection[str] = ()) -> Plan:
-        """The best plan near its last one; failing that, from other guesses."""
-        nlp = self.facing(motions, ignored)
-        tries = itertools.chain([guesses.given(nlp, last)], plain_guesses(nlp))
-        return best_of(nlp, itertools.islice(tries, _TRIES))
-
-
-def plain_guesses(nlp: Transcription) -> Iterator[Array]:
-    """The solver's own guesses, after coasting if the player has nowhere that it must go."""
-    if not nlp.finish:
-        with np.errstate(all="ignore"):
-            coast = guesses.rollout(nlp, 0 * nlp.neutral, guesses.durations(nlp, 1)[0])
-        if coast is not None:
-            yield coast
-    yield from starts(nlp)
-
-
-def sketch(nlp: Transcription, variables: Array) -> Plan:
-    """A guess as a plan that the others can answer. It has not been flown, so nothing is known of it."""
-    points, states = guesses.points(nlp, variables), len(nlp.start)
-    time, state = points[:, -1], points[:, :states]
-    rate = np.gradient(state, time, axis=0)
-    return Plan(nlp.problem.name, "iteration_limit", time, state, points[:, states:-1], rate, np.nan)
 
 
 def _prepared(function: Callable[..., Any], owner: str, key: str) -> Any:
