@@ -14,7 +14,7 @@ import counterplay as cp
 from counterplay.files.catalogue import built_in, description
 from counterplay.files.describe import describe
 from counterplay.files.keys import VEHICLES, json_schema
-from counterplay.files.scenario import build_game, knows_key, read_document
+from counterplay.files.scenario import build_game
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "tests/samples/scenario-format-1.toml"
@@ -60,7 +60,7 @@ def test_the_sample_of_format_1_opens_whole():
 def test_scenarios_round_trip_and_fit_the_schema(path, tmp_path):
     game = cp.load(path)
     saved = cp.save(game, tmp_path / "new folder" / "game.toml")
-    assert cp.load(saved) == game == build_game(json.loads(json.dumps(read_document(path))))
+    assert cp.load(saved) == game == build_game(json.loads(json.dumps(describe(game))))
     assert description(path)
     for file in (path, saved):
         jsonschema.validate(tomllib.loads(file.read_text(encoding="utf-8")), json_schema())
@@ -73,14 +73,8 @@ def test_the_published_schema_is_current_and_refuses_a_typo():
 
 
 def test_every_field_of_a_built_in_model_has_a_key():
-    assert all(knows_key(f"evader.{field.name}") for kind in VEHICLES.values() for field in fields(kind))
-
-
-def test_dotted_keys():
-    known = "asset.deadline pursuers.0.position.1 solver.nodes keep_out.2.radius evader.parameters.a.0"
-    unknown = "asset.dedline pursuers.mass pursuers.-1.mass evader.position.3 asset.deadline.0 deadline ."
-    assert all(map(knows_key, known.split()))
-    assert not any(map(knows_key, unknown.split()))
+    for kind, keys in zip(VEHICLES.values(), json_schema()["definitions"]["body"]["anyOf"]):
+        assert {field.name for field in fields(kind)} <= set(keys["properties"])
 
 
 @pytest.mark.parametrize(
@@ -162,20 +156,19 @@ def test_csv_files_are_found_beside_the_scenario_and_inlined(tmp_path):
     (folder / "path.csv").write_text("t [min],x [ft],y,z [km]\n0,0,0,9.144\n1,60,0,9.144\n")
     text = PAPER.replace('"v2"', r"'data\Drag.csv'").replace("position = [0, 0, 30000]", 'path = "path.csv"')
     (folder / "game.toml").write_text(text)
-    document = read_document(folder / "game.toml")
+    document = describe(cp.load(folder / "game.toml"))
     assert document["evader"]["drag"] == {"mach": [0, 5], "cd": [0.2, 0.3]}
     assert document["asset"]["path"][1] == pytest.approx([60, 60, 0, 30000])
     assert build_game(document) == cp.load(folder / "game.toml")
 
 
-def test_a_document_reads_no_file_unless_given_a_folder(tmp_path, monkeypatch):
+def test_a_document_reads_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("drag.csv").write_text("0,1\n1,2\n")
     document = describe(cp.load("paper-1"))
     document["evader"]["drag"] = "drag.csv"
-    with pytest.raises(cp.InputError, match=re.escape("row 3: evader.drag: found 'drag.csv'")):
-        build_game(document, where="row 3")
-    assert build_game(document, folder=tmp_path).evader.model.drag == cp.Table([0, 1], [1, 2])
+    with pytest.raises(cp.InputError, match=re.escape("evader.drag: found 'drag.csv'")):
+        build_game(document)
 
 
 def test_a_file_wins_over_a_built_in_name_and_that_over_a_folder(tmp_path, monkeypatch):

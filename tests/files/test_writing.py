@@ -3,7 +3,7 @@ import os
 import pytest
 
 from counterplay import InputError
-from counterplay.files.writing import check_writable, safe_cell, write_atomically
+from counterplay.files.writing import check_writable, csv_bytes, write_atomically
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_no_draft(tmp_path, monkeypatch):
@@ -33,4 +33,4 @@ def test_a_folder_that_cannot_be_written(tmp_path, folder):
 
 def test_text_never_becomes_a_formula():
     cells = ["=1+1", " @A1", "\t-2", "a;=1", "P-1", -2.5]
-    assert list(map(safe_cell, cells)) == ["'=1+1", "' @A1", "' -2", "a;'=1", "P-1", -2.5]
+    assert csv_bytes(["=a"], [cells]) == b"'=a\r\n'=1+1,' @A1,' -2,a;'=1,P-1,-2.5\r\n"

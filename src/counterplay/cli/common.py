@@ -30,6 +30,15 @@ Formats = Annotated[
     typer.Option("--format", metavar="png|pdf|svg", case_sensitive=False, help="Of the figures; may repeat."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+Audit = Annotated[
+    bool | None,
+    typer.Option("--audit/--no-audit", help="Whether to search widely for the loser's answer."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+
+
+def output_folder(out: Path | None, scenario: str, suffix: str = "") -> Path:
+    return out.expanduser() if out else Path("out", (Path(scenario).stem.strip(". ") or "game") + suffix)
 
 
 def format_names(formats: list[Format] | None) -> tuple[str, ...]:

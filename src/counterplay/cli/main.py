@@ -8,11 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from counterplay.cli import results, scenarios, simulate, solve
+from counterplay.cli import results, scenarios, simulate, solve, sweep
 from counterplay.cli.common import note
 from counterplay.errors import CounterplayWarning, InputError
-
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from counterplay.studies.threads import ONE_THREAD
 
 app = typer.Typer(
     add_completion=False,
@@ -22,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(solve.solve)
+app.command()(sweep.sweep)
 app.command()(scenarios.scenarios)
 app.command()(scenarios.check)
 app.command()(results.report)
@@ -47,8 +47,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for any verdict, 2 for bad input, 130 for Ctrl-C, and 1 with a traceback for a fault."""
-    for name in _THREAD_LIMITS:  # the matrices are small, so threads only cost their start-up
-        os.environ.setdefault(name, "1")
+    for name, count in ONE_THREAD.items():
+        os.environ.setdefault(name, count)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from counterplay.cli.common import Formats, ModelsFile, Saved, format_names, say
+from counterplay.cli.sweep import draw
 
 
 def report(
@@ -16,10 +17,15 @@ def report(
     formats: Formats = None,
     models: ModelsFile = None,
 ) -> None:
-    """Draw a saved result: report.html and figures/."""
+    """Draw a saved result as report.html and figures/, or a sweep as figures/."""
     from counterplay.files.reading import as_path
     from counterplay.files.results import read_result
+    from counterplay.studies.folder import is_study, study_folder
+    from counterplay.studies.study import load_study
 
+    if is_study(study_folder(saved)):
+        draw(load_study(saved), as_path(out) if out else study_folder(saved), formats)
+        return
     result, source = read_result(saved, models), as_path(saved)
     folder = as_path(out) if out else source if source.is_dir() else source.parent
     check_report_folder(folder)

@@ -2,13 +2,24 @@
 
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from counterplay.cli.common import AsJson, Formats, ModelsFile, Scenario, format_names, note, say, summarise
+from counterplay.cli.common import (
+    AsJson,
+    Audit,
+    Formats,
+    ModelsFile,
+    Quiet,
+    Scenario,
+    format_names,
+    note,
+    output_folder,
+    say,
+    summarise,
+)
 from counterplay.cli.results import check_report_folder
 from counterplay.views import terminal
 
@@ -29,25 +40,24 @@ def solve(
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes to use; automatic by default.")
     ] = None,
     models: ModelsFile = None,
-    no_audit: Annotated[
-        bool, typer.Option("--no-audit", help="Skip the wide search for the loser's answer.")
-    ] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    audit: Audit = None,
+    number: Annotated[
+        int | None, typer.Option("--game", metavar="N", help="SCENARIO is a sweep's folder; solve this row.")
+    ] = None,
+    quiet: Quiet = False,
 ) -> None:
     """Solve a game, say who wins, and write result.json."""
     from counterplay.files.places import within
     from counterplay.files.results import RESULT_FILE, result_text
-    from counterplay.files.scenario import read_scenario
+    from counterplay.files.scenario import with_audit
     from counterplay.files.writing import check_writable, write_atomically
 
-    folder = out.expanduser() if out else Path("out", Path(scenario).stem.strip(". ") or "game")
-    file, report = folder / RESULT_FILE, report or bool(formats)
+    report = report or bool(formats)
     # With --json all else goes to standard error, even what the user's own models print.
     answer = sys.stdout
     with redirect_stdout(sys.stderr if as_json else answer):
-        game = read_scenario(scenario, models)
-        if no_audit:
-            game = replace(game, solver=replace(game.solver, audit=False, feedback=False))
+        game, folder = _read(scenario, number, models, out)
+        game, file = with_audit(game, audit), folder / RESULT_FILE
         check_writable(folder, [RESULT_FILE])
         if report:
             check_report_folder(folder)
@@ -64,6 +74,22 @@ def solve(
             from counterplay.views.report import report as write_report
 
             say(f"Wrote {write_report(result, folder, formats=format_names(formats))}")
+
+
+def _read(
+    scenario: str, number: int | None, models: Path | None, out: Path | None
+) -> tuple["GuardingGame", Path]:
+    """The game, and the folder for its result."""
+    if number is None:
+        from counterplay.files.scenario import read_scenario
+
+        return read_scenario(scenario, models), output_folder(out, scenario)
+
+    from counterplay.studies.folder import study_folder
+    from counterplay.studies.study import load_study
+
+    game = load_study(scenario, models).game(number)
+    return game, output_folder(out or study_folder(scenario) / f"game-{number}", scenario)
 
 
 def _play(game: "GuardingGame", jobs: int | None, quiet: bool, file: Path) -> "Result":

@@ -17,7 +17,7 @@ from counterplay.models.vehicles import DubinsCar, SimpleMotion
 
 def describe(game: GuardingGame) -> Document:
     """The document that `build_game` turns back into this game. It holds no code and names no file."""
-    names = _model_names(body.model for body in game.bodies if isinstance(body.model, Model))
+    names = model_names(game)
     evader, *pursuers = (_body(body, game.dimensions, names) for body in game.bodies)
     return canonical({
         "format": FORMAT,
@@ -68,11 +68,11 @@ def _body(body: Body, dimensions: int, names: dict[int, str]) -> Document:
     return table
 
 
-def _model_names(models: Iterable[Model]) -> dict[int, str]:
-    """A name for each model, by `id`. One that would pass for another, or for a built-in, gets a number."""
+def model_names(game: GuardingGame) -> dict[int, str]:
+    """A name for each of the user's models, by `id`. One that would pass for another gets a number."""
     names: dict[int, str] = {}
     taken: dict[tuple[str, str], Model] = {}
-    for model in models:
+    for model in (body.model for body in game.bodies if isinstance(body.model, Model)):
         for number in count(1):
             name = model.name if number == 1 else f"{model.name}_{number}"
             if (

@@ -1,9 +1,8 @@
 """Trajectories at any time step, as CSV or as a MATLAB file."""
 
-import csv
 import io
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from counterplay.errors import InputError
 from counterplay.files.places import within
 from counterplay.files.quantities import quantity
 from counterplay.files.reading import PathLike, as_path
-from counterplay.files.writing import safe_cell, write_atomically
+from counterplay.files.writing import csv_bytes, write_atomically
 from counterplay.games.results import GameResult, Layout, Result
 from counterplay.models import checks
 from counterplay.models.checks import Array
@@ -82,17 +81,15 @@ def _csv(trajectories: list[_Trajectory]) -> bytes:
     fixed = ["player", "role", "time [s]"]
     headers = [_distinct([*fixed, *one.state_labels, *one.control_labels]) for one in trajectories]
     columns = list(dict.fromkeys(label for header in headers for label in header))
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(safe_cell, columns))
-    for one, header in zip(trajectories, headers):
-        name, places = safe_cell(one.name), [header.index(c) if c in header else -1 for c in columns]
-        for time, row in zip(one.time.tolist(), np.column_stack([one.state, one.control]).tolist()):
-            cells = [name, one.role, f"{time:.15g}", *row, ""]
-            writer.writerow([cells[place] for place in places])
-    content = text.getvalue()
-    # Excel takes a file for UTF-8 only if it has the mark; other readers do best without one.
-    return content.encode("ascii" if content.isascii() else "utf-8-sig", "replace")
+
+    def rows() -> Iterator[list[object]]:
+        for one, header in zip(trajectories, headers):
+            places = [header.index(column) if column in header else -1 for column in columns]
+            for time, row in zip(one.time.tolist(), np.column_stack([one.state, one.control]).tolist()):
+                cells = [one.name, one.role, float(f"{time:.15g}"), *row, None]
+                yield [cells[place] for place in places]
+
+    return csv_bytes(columns, rows())
 
 
 def _distinct(labels: list[str]) -> list[str]:

@@ -154,7 +154,7 @@ def _solver() -> Record:
     })  # fmt: skip
 
 
-_SCENARIO = Record({
+SCENARIO = Record({
     "format": Key(kinds.Whole(), f"The version of this format, {FORMAT}."),
     "units": Key(Choice(UNITS), 'What bare numbers are in: "si" (m, s, kg) or "ft" (ft, s, slug).', True),
     "game": Key(_GAME, "The [game] table has the capture and evasion radii.", True),
@@ -172,7 +172,7 @@ def canonical(document: Any, folder: Path | None = None) -> Document:
     check_format(given.get("format", FORMAT), FORMAT)
     # The record reads `units` before any quantity, so a wrong one is refused before it is used.
     context = kinds.Context(kinds.fold(given.get("units")), folder)
-    return {"format": FORMAT, **_SCENARIO.read(given, context)}
+    return {"format": FORMAT, **SCENARIO.read(given, context)}
 
 
 def check_format(found: Any, newest: int) -> None:
@@ -201,14 +201,9 @@ def plain(value: Any, depth: int = 0) -> Any:
     return value
 
 
-def knows_key(dotted: str) -> bool:
-    """Whether some scenario can have this key, such as `asset.deadline` or `pursuers.0.position.1`."""
-    return _SCENARIO.holds(dotted.split("."))
-
-
 def json_schema() -> Document:
     """The JSON Schema of a scenario in canonical spelling, for editors."""
-    schema = _SCENARIO.schema()
+    schema = SCENARIO.schema()
     keys, body = schema["properties"], {"$ref": "#/definitions/body"}
     keys["format"]["const"] = FORMAT
     keys["evader"] = {"description": keys["evader"]["description"], **body}

@@ -41,9 +41,11 @@ class Kind:
     def schema(self) -> Document:
         return {}
 
-    def holds(self, parts: list[str]) -> bool:
-        """Whether a dotted key that leads here may go on with `parts`."""
-        return type(self) is Kind or not parts
+    def inner(self, part: str | int, value: Any) -> "Kind":
+        """The kind of `value[part]`, where `value` is of this kind and in canonical form."""
+        if type(self) is not Kind:
+            raise InputError("is a single value, with no parts")
+        return self
 
 
 class Key(NamedTuple):
@@ -131,11 +133,8 @@ class Series(Kind):
     def schema(self) -> Document:
         return {"type": "array", "items": self.item.schema(), "minItems": self.least, "maxItems": self.most}
 
-    def holds(self, parts: list[str]) -> bool:
-        if not parts:
-            return True
-        indexes = re.fullmatch("[0-9]{1,9}", parts[0]) is not None and int(parts[0]) < self.most
-        return indexes and self.item.holds(parts[1:])
+    def inner(self, part: str | int, value: Any) -> Kind:
+        return self.first if self.first and part == 0 else self.item
 
 
 @dataclass(frozen=True)
@@ -147,12 +146,8 @@ class Record(Kind):
     def read(self, value: Any, context: Context) -> Document:
         given = folded(value)
         for name in given:
-            if name not in self.keys:
-                nearest = difflib.get_close_matches(name, self.keys, n=1)
-                hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-                raise InputError(
-                    f"unknown key{hint}; the keys here are {', '.join(self.keys)}", name[:60] or '""'
-                )
+            with within(name[:60] or '""'):
+                self.inner(name, given)
         record = {}
         for name, key in self.keys.items():
             with within(name):
@@ -172,8 +167,10 @@ class Record(Kind):
             "additionalProperties": False,
         }
 
-    def holds(self, parts: list[str]) -> bool:
-        return not parts or (parts[0] in self.keys and self.keys[parts[0]].kind.holds(parts[1:]))
+    def inner(self, part: str | int, value: Any) -> Kind:
+        if part not in self.keys:
+            raise unknown_key(part, self.keys)
+        return self.keys[str(part)].kind
 
 
 @dataclass(frozen=True)
@@ -203,18 +200,27 @@ class Variants(Kind):
             raise InputError(
                 f"{error.cause}. {self.about}" if self.other else error.cause, self.tag
             ) from None
-        record = self._record(tag)
         for name in given:
-            owners = [option for option, keys in self.options.items() if name in keys]
-            if owners and name not in record.keys:
-                raise InputError(f'belongs with {self.tag} = "{owners[0]}", and this one is "{tag}"', name)
-        return record.read(given, context)
+            with within(name[:60] or '""'):
+                self._check_owner(name, tag)
+        return self._record(tag).read(given, context)
 
     def schema(self) -> Document:
         return {"anyOf": [record.schema() for record in self._records()]}
 
-    def holds(self, parts: list[str]) -> bool:
-        return any(record.holds(parts) for record in self._records())
+    def inner(self, part: str | int, value: Any) -> Kind:
+        if part == self.tag:
+            return Text() if self.other else Choice(self.options)
+        tag = value.get(self.tag, self.default)
+        if tag not in self.options:
+            return self._record(None).inner(part, value)
+        self._check_owner(part, tag)
+        return self._record(tag).inner(part, value)
+
+    def _check_owner(self, name: str | int, tag: str) -> None:
+        owners = [option for option, keys in self.options.items() if name in keys]
+        if owners and tag not in owners:
+            raise InputError(f'belongs with {self.tag} = "{owners[0]}", and this one is "{tag}"')
 
     def _records(self) -> list[Record]:
         return [*map(self._record, self.options), *([self._record(None)] if self.other else [])]
@@ -253,8 +259,10 @@ class Data(Kind):
         words = [Choice(self.words).schema()] if self.words else []
         return {"anyOf": [*words, {"type": "string"}, self.inline.schema()]}
 
-    def holds(self, parts: list[str]) -> bool:
-        return self.inline.holds(parts)
+    def inner(self, part: str | int, value: Any) -> Kind:
+        if isinstance(value, str):
+            raise InputError(f"is {value!r} here, which has no parts")
+        return self.inline.inner(part, value)
 
 
 def whole(value: Any) -> int:
@@ -279,6 +287,12 @@ def folded(table: Any) -> Document:
             raise InputError("is given twice, in different spellings", fold(key))
         result[fold(key)] = value
     return result
+
+
+def unknown_key(name: object, known: Collection[str]) -> InputError:
+    nearest = difflib.get_close_matches(str(name), known, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return InputError(f"unknown key{hint}; the keys here are {', '.join(known) or 'none'}")
 
 
 def unexpected(value: Any, expected: str) -> InputError:

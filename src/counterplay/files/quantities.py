@@ -41,17 +41,23 @@ def quantity(value: Any, dimension: Dimension, units: str) -> float:
     """A bare number, or text with or without a unit, as a number in the system `units`."""
     if not isinstance(value, str):
         return checks.number(value, "")
-    match = _QUANTITY.fullmatch(tidy(value)) if len(value) <= _LONGEST else None
+    digits, unit = split_unit(value)
     # "30,000" has thousands; a comma is a decimal mark only where it cannot be that, as in "9,1".
-    readings = [numeral(match[1], mark) for mark in ".,"] if match else []
+    readings = [numeral(digits, mark) for mark in ".,"]
     size = next((reading for reading in readings if reading is not None), None)
-    if match is None or size is None:
+    if size is None:
         example = f'"2.5 {next(iter(COMMON_UNITS[dimension]))}"'
         raise InputError(f"found {reprlib.repr(value)}; expected a number, or text such as {example}")
     try:
-        return checks.number(size * unit_size(match[2], dimension, units), "")
+        return checks.number(size * unit_size(unit, dimension, units), "")
     except InputError as error:
         raise InputError(f"in {value!r}, {error.cause}") from None
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The number that `text` begins with and what follows it, as text; both empty if there is none."""
+    match = _QUANTITY.fullmatch(tidy(text)) if len(text) <= _LONGEST else None
+    return (match[1], match[2]) if match else ("", "")
 
 
 def unit_size(unit: str, dimension: Dimension, units: str) -> float:

@@ -1,14 +1,13 @@
 """From a scenario file to a plain document, and from that to a game."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from counterplay.errors import InputError
 from counterplay.files.catalogue import locate
-from counterplay.files.keys import SHAPES, START_KEYS, VEHICLES, canonical, knows_key
+from counterplay.files.keys import SHAPES, START_KEYS, VEHICLES, canonical
 from counterplay.files.kinds import Document
 from counterplay.files.places import in_file, within
 from counterplay.files.reading import PathLike
@@ -18,30 +17,29 @@ from counterplay.games.guarding import Asset, Body, GuardingGame, Settings, Zone
 from counterplay.models.model import Model
 from counterplay.models.table import Table
 
-__all__ = ["build_game", "knows_key", "read_document", "read_scenario", "saved_game"]
-
 
 def read_scenario(source: PathLike, models: Models = None) -> GuardingGame:
-    return build_game(read_document(source), models, str(source))
-
-
-def read_document(source: PathLike) -> Document:
-    """A file or built-in name as a document that stands alone: canonical keys, bare numbers, no CSVs."""
+    """The game in a file, or the built-in one of that name."""
     path = locate(source)
     with in_file(source):
-        return canonical(read_toml(path), path.parent)
-
-
-def build_game(
-    document: Document, models: Models = None, where: str = "scenario", folder: Path | None = None
-) -> GuardingGame:
-    """The game that a document describes. Errors begin with `where`.
-
-    The document may hold anything that a file may, but it can name CSV files only if there is a `folder`.
-    """
+        if path.is_dir():
+            raise InputError("is a folder, not a scenario; for a row of a sweep, add --game and its number")
+        document = canonical(read_toml(path), path.parent)
     library = load_models(models)
-    with in_file(where):
-        return _game(canonical(document, folder), partial(make_model, library=library))
+    with in_file(source):
+        return _game(document, partial(make_model, library=library))
+
+
+def build_game(document: Document, models: Models = None) -> GuardingGame:
+    """The game in a document, which may hold anything that a file may, except the name of a CSV file."""
+    return _game(canonical(document), partial(make_model, library=load_models(models)))
+
+
+def with_audit(game: GuardingGame, audit: bool | None) -> GuardingGame:
+    """The game with its audit turned on or off, or for None as it is."""
+    if audit is None:
+        return game
+    return replace(game, solver=replace(game.solver, audit=audit, feedback=game.solver.feedback and audit))
 
 
 def saved_game(document: Any, models: Models = None) -> GuardingGame:

@@ -4,10 +4,11 @@ import re
 import tomllib
 import warnings
 from pathlib import Path
+from typing import Any
 
 from counterplay.errors import CounterplayWarning, InputError
 from counterplay.files.keys import MAX_NESTING, plain
-from counterplay.files.kinds import Document
+from counterplay.files.kinds import Document, unexpected
 from counterplay.files.reading import read_text
 
 MAX_SCENARIO_BYTES = 500_000  # what tomllib reads in about a second
@@ -37,6 +38,14 @@ def read_toml(path: Path) -> Document:
         cause = "is not saved as UTF-8, so its names are read as Windows-1252 and may be misspelt"
         warnings.warn(f"{path} {cause}", CounterplayWarning, stacklevel=2)
     return document
+
+
+def toml_value(text: str) -> Any:
+    """One value, as it would stand after a key."""
+    try:
+        return _parse(f"value = {text}")["value"]
+    except InputError:
+        raise unexpected(text, 'a value as in a scenario, such as [1, 2, "3 km"]') from None
 
 
 def toml_text(document: Document) -> str:

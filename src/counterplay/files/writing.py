@@ -1,5 +1,7 @@
 """Write files whole or not at all, and keep text from becoming a spreadsheet formula."""
 
+import csv
+import io
 import os
 import re
 from collections.abc import Iterable
@@ -45,8 +47,20 @@ def check_writable(folder: Path, files: Iterable[str] = ()) -> None:
                 raise InputError(f"{name} in it is a folder")
 
 
-def safe_cell(value: object) -> object:
-    """A CSV cell that a spreadsheet shows and does not run. Numbers pass unchanged."""
+def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
+    """A table that a spreadsheet shows and does not run. None is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_safe_cell, header))
+    writer.writerows(map(_safe_cell, row) for row in rows)
+    content = text.getvalue()
+    # Excel takes a file for UTF-8 only if it has the mark; other readers do best without one.
+    return content.encode("ascii" if content.isascii() else "utf-8-sig", "replace")
+
+
+def _safe_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, str):
         return value
     # A spreadsheet set to another separator starts a new cell after a semicolon too.

@@ -1,0 +1,115 @@
+"""From a key such as `pursuers.P1.position[0]` to its places in a scenario."""
+
+import re
+from typing import Any, TypeAlias
+
+from counterplay.errors import InputError
+from counterplay.files import kinds
+from counterplay.files.keys import SCENARIO
+from counterplay.files.kinds import Document, Kind, fold
+from counterplay.models import checks
+from counterplay.studies import formation
+
+Place: TypeAlias = list[str | int]  # keys and indices, from the top of the scenario
+
+_PART = re.compile(r"\[\s*(\d{1,9}|\*)\s*\]|\.?\s*([^.\[\]]+)|\[[\"']?([^\]]+?)[\"']?\]")
+_COORDINATES = {"x": 0, "y": 1, "z": 2}
+
+
+def resolve(key: str, document: Document) -> tuple[list[Place], Kind]:
+    """Every place that `key` stands for, and the kind of value that goes there."""
+    parts = split(key)
+    first = fold(parts[0])
+    if first in formation.KEYS and parts[1:] in ([], ["count"] * (first == "pursuers")):
+        return [["formation", first]], formation.KEYS[first]
+    if first in ("format", "units"):
+        raise InputError("says how the scenario is written, so it cannot be varied")
+    if first not in SCENARIO.keys:
+        parts = _completed(parts, document)
+    found = _walk(parts, SCENARIO, document)
+    return [place for place, _ in found], found[0][1]
+
+
+def split(key: str) -> list[str | int]:
+    """The names in a key, and as numbers the indices that it has in brackets."""
+    matches = list(_PART.finditer(key))
+    if not matches or "".join(match[0] for match in matches) != key:
+        raise InputError("expected a key such as asset.deadline or pursuers.P1.position[0]")
+    return [int(one[1]) if (one[1] or "").isdigit() else one[one.lastindex or 0].strip() for one in matches]
+
+
+def put(document: Document, place: Place, value: Any) -> None:
+    *steps, last = place
+    parent: Any = document
+    for step in steps:
+        if isinstance(parent, dict) and step not in parent:
+            parent[step] = _absent(step, parent)
+        parent = parent[step]
+    parent[last] = value
+    if place == ["asset", "path"]:  # it stands in place of these
+        parent.pop("position", None)
+        parent.pop("velocity", None)
+
+
+def _absent(key: str | int, table: Document) -> Any:
+    """What an optional key amounts to when it is left out."""
+    return [0.0] * len(table.get("position", ())) if key == "velocity" else {}
+
+
+def _completed(parts: list[str | int], document: Document) -> list[str | int]:
+    """A key may begin with a player's name. For any other beginning, suggest the nearest whole key."""
+    if parts[0] == document["evader"]["name"]:
+        return ["evader", *parts[1:]]
+    if any(parts[0] == pursuer["name"] for pursuer in document["pursuers"]):
+        return ["pursuers", *parts]
+    for name, table in document.items():
+        if isinstance(table, dict) and fold(parts[0]) in table:
+            raise InputError(f"unknown key (did you mean '{name}.{fold(parts[0])}'?)")
+    raise kinds.unknown_key(parts[0], sorted({*SCENARIO.keys, *formation.KEYS} - {"format", "units"}))
+
+
+def _walk(parts: list[str | int], kind: Kind, value: Any) -> list[tuple[Place, Kind]]:
+    if not parts:
+        return [([], kind)]
+    part, rest = parts[0], parts[1:]
+    steps: list[Any]
+    if not isinstance(value, list):
+        steps = [part if type(kind) is Kind else fold(part)]  # a model's own parameters keep their case
+    elif (indices := _indices(part, value)) is not None:
+        steps = indices
+    else:
+        steps, rest = list(range(len(value))), parts  # as in pursuers.mass
+    found = []
+    for step in steps:
+        inner = kind.inner(step, value)
+        if isinstance(value, dict):
+            child = value[step] if step in value else _absent(step, value)
+        elif isinstance(value, list):
+            child = value[step]
+        else:
+            raise InputError("is a single value, with no parts")
+        if rest and not child and isinstance(inner, kinds.Series | kinds.Data):
+            raise InputError(f"the scenario has no {step}")
+        found += [([step, *place], last) for place, last in _walk(rest, inner, child)]
+    return found
+
+
+def _indices(part: str | int, entries: list[Any]) -> list[int] | None:
+    """The entries that `part` picks out, or None if it is a key of every one of them."""
+    tables = [entry for entry in entries if isinstance(entry, dict)]
+    names = [table["name"] for table in tables if "name" in table]
+    if part == "*":
+        return list(range(len(entries)))
+    for spelled, known in ((part, names), (fold(part), list(map(fold, names)))):
+        if isinstance(part, str) and known.count(spelled) == 1:
+            return [known.index(spelled)]
+    index = int(part) if re.fullmatch("[0-9]{1,9}", str(part)) else None
+    if not tables:
+        index = _COORDINATES.get(fold(part), index)
+    if index is not None and index < len(entries):
+        return [index]
+    if index is not None or not tables:
+        raise InputError(f"found the index {part!r}; expected 0 to {len(entries) - 1}")
+    if names and re.search(r"\d", str(part)):  # no key has a digit, so this was meant as a name
+        checks.choice(part, "", [*names, "*"])
+    return None

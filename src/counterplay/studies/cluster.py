@@ -1,0 +1,124 @@
+"""Games on a Dask cluster. Each thread of a Dask worker runs them in a worker process, as on one machine."""
+
+import logging
+import threading
+import time
+import warnings
+from concurrent.futures import CancelledError, Future
+from importlib.metadata import version
+from typing import Any
+
+from counterplay.errors import CounterplayWarning, InputError
+from counterplay.files.kinds import Document
+from counterplay.studies import outcome
+from counterplay.studies.outcome import Outcome
+from counterplay.studies.worker import Worker
+
+_CONNECT_SECONDS = 4
+_RECOUNT_SECONDS = 2  # workers come and go
+_RESUME = "the finished games are kept, and the same command resumes"
+_CLIENT_LOG = logging.getLogger("distributed.client")
+_own = threading.local()
+
+
+class Cluster:
+    """As `Cores`. `scheduler` is an address, or a `distributed.Client`, which is left open."""
+
+    def __init__(self, scheduler: Any, library: bytes, limit: float) -> None:
+        self._library, self._limit = library, limit
+        self._client, self._borrowed = _connect(scheduler), not isinstance(scheduler, str)
+        _CLIENT_LOG.addFilter(_has_no_traceback)
+        self._executor = self._client.get_executor(pure=False)
+        self._version, self._maker = version("counterplay"), Worker()
+        self._threads, self._counted = -1, -float("inf")
+
+    def slots(self) -> int:
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            try:
+                threads = sum(self._client.nthreads().values()) if self._client.status == "running" else None
+            except OSError:
+                threads = None
+            if threads is None:
+                raise _lost()
+            if self._threads and not threads:
+                warnings.warn("the cluster has no workers; waiting for one", CounterplayWarning, stacklevel=2)
+            self._threads, self._counted = threads, time.monotonic()
+        return max(self._threads, 1)
+
+    def submit(self, document: Document) -> Future[Outcome]:
+        work: tuple[Any, ...] = ("play", document, b"")
+        if self._library:  # the user's functions are called here, where their files are
+            game = self._maker.call(outcome.packed_game, document, self._library, limit=self._limit)
+            if isinstance(game, Outcome):
+                failed: Future[Outcome] = Future()
+                failed.set_result(game)
+                return failed
+            work = ("play_packed", game)
+        if self._client.status != "running":
+            raise _lost()
+        # In one piece, as Dask would look through a document for keys of its own.
+        return self._executor.submit(_Task(self._version, self._limit, work))
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker:
+            return outcome.failure("Crashed: several Dask workers died while they ran it.")
+        except CancelledError:
+            raise _lost() from None
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"could not run a game ({type(error).__name__}: {str(error)[:300]})"
+            hint = f"the scheduler and every worker need Counterplay {self._version}"
+            raise InputError(f"{cause}; {hint}", "scheduler") from error
+
+    def close(self) -> None:
+        self._maker.close()
+        if self._client.status == "running":
+            self._executor.shutdown(wait=False)
+        if not self._borrowed:
+            self._client.close()
+        _CLIENT_LOG.removeFilter(_has_no_traceback)
+
+
+class _Task:
+    def __init__(self, wanted: str, limit: float, work: tuple[Any, ...]) -> None:
+        self.wanted, self.limit, self.work = wanted, limit, work
+
+    def __repr__(self) -> str:
+        return "counterplay-game"
+
+    def __call__(self) -> Outcome:
+        if (found := version("counterplay")) != self.wanted:
+            raise InputError(f"a worker has Counterplay {found}, and this is {self.wanted}", "scheduler")
+        if not hasattr(_own, "worker"):
+            _own.worker = Worker()
+        return _own.worker.call(getattr(outcome, self.work[0]), *self.work[1:], limit=self.limit)
+
+
+def _connect(scheduler: Any) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('needs Dask: pip install "counterplay[cluster]"', "scheduler") from None
+    if isinstance(scheduler, Client):
+        return scheduler
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise InputError(f"found {scheduler!r:.80}; expected an address such as tcp://host:8786", "scheduler")
+    try:
+        return Client(scheduler.strip(), timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cause = f"cannot reach {scheduler} ({error}); expected the address that `dask scheduler` prints"
+        raise InputError(cause, "scheduler") from None
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs pages of them for a lost scheduler, which `_lost` says in a line."""
+    return not record.exc_info
+
+
+def _lost() -> InputError:
+    return InputError(f"the connection was lost; {_RESUME}", "scheduler")

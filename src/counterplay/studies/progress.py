@@ -1,0 +1,39 @@
+"""A progress bar with the time left, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+_LOG_SECONDS = 10  # between lines, where nobody is watching
+
+
+@contextmanager
+def progress_bar(done: int, total: int) -> Iterator[Callable[[], None]]:
+    """Give a function to call for each further game."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    console, began, before = Console(stderr=True), time.monotonic(), done
+    live, logged = console.is_interactive or console.is_jupyter, -float("inf")
+    bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
+    task = bar.add_task(f"{done:,} of {total:,} games", total=total, completed=done)
+
+    def advance() -> None:
+        nonlocal done, logged
+        done, now = done + 1, time.monotonic()
+        left = timedelta(seconds=round((now - began) / (done - before) * (total - done)))
+        text = f"{done:,} of {total:,} games, {left} left"
+        bar.update(task, completed=done, description=text)
+        if not live and (now > logged + _LOG_SECONDS or done == total):
+            print(text, file=sys.stderr, flush=True)
+            logged = now
+
+    if done:
+        print(f"Resuming: {done:,} of {total:,} games are already solved.", file=sys.stderr, flush=True)
+    if live:
+        with bar:
+            yield advance
+    else:
+        yield advance

@@ -1,0 +1,143 @@
+"""The user's own models in a study: what identifies them, and how they travel to a worker."""
+
+import dataclasses
+import hashlib
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from counterplay.errors import InputError
+from counterplay.files.describe import model_names
+from counterplay.files.user_models import Library
+from counterplay.games.guarding import GuardingGame
+from counterplay.models.model import Model
+
+
+def library_of(game: GuardingGame) -> Library:
+    """The game's own models, under the names that its scenario gives them."""
+    names, named = model_names(game), dict[str, dict[int, Model]]()
+    for body in game.bodies:
+        if isinstance(body.model, Model):
+            named.setdefault(names[id(body.model)], {})[id(body.model)] = body.model
+    return {name: _either(list(models.values())) for name, models in named.items()}
+
+
+def _either(models: list[Model]) -> Any:
+    """Models that one function made share its name, and differ in their parameters."""
+
+    def pick(**parameters: Any) -> Model:
+        for model in models:
+            if dict(model.parameters) == parameters:
+                return model
+        raise InputError("only a function takes new parameters; name it with models=")
+
+    return models[0] if len(models) == 1 else pick
+
+
+def pack(value: Any) -> bytes:
+    """A pickle that holds all code that is not installed, so that a worker needs none of the user's files."""
+    import cloudpickle
+
+    known = cloudpickle.list_registry_pickle_by_value()
+    loaded = {name: module for name, module in sys.modules.copy().items() if name not in known}
+    own = [m for name, m in loaded.items() if not _installed(name) and getattr(m, "__name__", "") == name]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except Exception:  # such a module may hold an open file or a lock, and a worker may be able to import it
+        pass
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise InputError(f"cannot be sent to another process: {error}", "models") from error
+
+
+def fingerprint(value: Any) -> str:
+    """A digest of code and of the data that it refers to, but not of comments or of where it is kept."""
+    digest = hashlib.sha256()
+    for word in _words(value, {}):
+        digest.update(repr(word).encode())
+    return digest.hexdigest()
+
+
+def _words(value: Any, seen: dict[int, Any]) -> Iterator[object]:
+    if value is None or isinstance(value, str | bytes | int | float | complex):
+        yield value
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).digest()
+    elif isinstance(value, set | frozenset):
+        yield sorted(map(fingerprint, value))
+    elif id(value) not in seen:
+        if not isinstance(value, tuple):  # whether equal tuples are shared is up to Python
+            seen[id(value)] = len(seen), value  # held, so that its id is not used again
+        parts = _parts(value)
+        yield type(value).__name__, len(parts)
+        for part in parts:
+            yield from _words(part, seen)
+    else:
+        yield "again", seen[id(value)][0]
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, types.CodeType):
+        return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+    if isinstance(value, types.ModuleType | type):
+        if _installed(value.__module__ if isinstance(value, type) else value.__name__):
+            return [value.__name__]
+        members = [item for item in vars(value).items() if item[0][:2] != "__" or callable(item[1])]
+        return [*getattr(value, "__bases__", ()), *members]
+    if isinstance(value, types.FunctionType):
+        cells = [cell for cell in value.__closure__ or () if cell != types.CellType()]
+        held = [cell.cell_contents for cell in cells]
+        if _installed(value.__globals__.get("__name__")):
+            return [value.__qualname__, held]
+        used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, held, used]
+    if isinstance(value, property | staticmethod | classmethod):
+        return [value.fget if isinstance(value, property) else value.__func__]
+    if dataclasses.is_dataclass(value):
+        return [type(value), *(getattr(value, one.name, None) for one in dataclasses.fields(value))]
+    if hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    try:
+        recipe = value.__reduce_ex__(4)
+    except Exception:  # what cannot be pickled is known by its type alone
+        return []
+    return (
+        [recipe] if isinstance(recipe, str) else [list(p) if isinstance(p, Iterator) else p for p in recipe]
+    )
+
+
+def _names(code: types.CodeType) -> list[str]:
+    inner = [name for one in code.co_consts if isinstance(one, types.CodeType) for name in _names(one)]
+    return list(dict.fromkeys([*code.co_names, *inner]))
+
+
+def _installed(name: str | None) -> bool:
+    """Whether a module belongs to Python or to an installed package, rather than to the user."""
+    module = sys.modules.get(name or "")
+    if module is None or name == "__main__":
+        return False
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return not isinstance(file, str) or not file.endswith(".py") or file.startswith(_package_folders())
+
+
+@cache
+def _package_folders() -> tuple[str, ...]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return (*folders, str(Path(__file__).parents[1]))
