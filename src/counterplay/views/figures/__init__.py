@@ -1,0 +1,27 @@
+"""The report's figures, one function each.
+
+Each takes a result and `ax`, and returns the Matplotlib figure. `ax` is the axes to draw on, one for each
+panel; or a figure or subfigure to fill; or None for a new pyplot figure. A result that holds nothing for
+a figure, such as `mach` in a game without air, raises `InputError`.
+"""
+
+from counterplay.views.figures.curves import accelerations, controls, convergence, mach, states, tables
+from counterplay.views.figures.maps import paths, rounds, starts
+from counterplay.views.figures.passes import close_up, counter, separation
+from counterplay.views.figures.verification import verification
+
+__all__ = [  # noqa: RUF022 (in the order of a report)
+    "paths",
+    "close_up",
+    "separation",
+    "starts",
+    "rounds",
+    "convergence",
+    "counter",
+    "verification",
+    "states",
+    "mach",
+    "accelerations",
+    "controls",
+    "tables",
+]

@@ -1,0 +1,33 @@
+"""The page: one HTML file with its data, style and scripts inside it."""
+
+import json
+from collections.abc import Mapping
+from importlib.resources import files
+from string import Template
+
+from counterplay.views.page import sections
+from counterplay.views.page.data import page_data
+from counterplay.views.page.markup import escaped
+from counterplay.views.scene import Scene
+
+_SCRIPTS = ("common.js", "scene.js", "closeup.js", "charts.js", "player.js")
+
+
+def page(scene: Scene, pictures: Mapping[str, bytes]) -> str:
+    """`pictures` holds the figures as PNG, by name."""
+    # With no "<" in it, no name can end the data's <script> element.
+    data = json.dumps(page_data(scene), allow_nan=False, separators=(",", ":")).replace("<", r"\u003c")
+    parts = {
+        "title": escaped(scene.result.summary()[0]),
+        "verdict": sections.verdict(scene),
+        "tables": sections.tables(scene),
+        "gallery": sections.gallery(pictures),
+        "style": _text("page.css"),
+        "data": data,
+        "script": "\n".join(map(_text, _SCRIPTS)),
+    }
+    return Template(_text("page.html")).substitute(parts)
+
+
+def _text(name: str) -> str:
+    return files(__name__).joinpath(name).read_text(encoding="utf-8")

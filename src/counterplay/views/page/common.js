@@ -1,0 +1,124 @@
+// What the views share. Names reach the page only as text nodes or canvas text, never as markup.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const INK = "#1c2430", MUTED = "#5d6776", GRID = "#e4e7ec";
+const MOST_NAMED = 8; // players with a label beside their dot
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const steps = (low, high, count) => Array.from({ length: count + 1 }, (_, i) => low + ((high - low) * i) / count);
+const shorten = (text) => ([...text].length > 20 ? `${[...text].slice(0, 19).join("")}…` : text);
+
+function element(name, properties, ...children) {
+  const made = Object.assign(document.createElement(name), properties);
+  made.append(...children);
+  return made;
+}
+
+function swatch(colour, label, className = "") {
+  const dot = element("i", { className });
+  dot.style.background = colour;
+  return element("span", { className: "who" }, dot, element("bdi", {}, label));
+}
+
+/** The index of the interval of `times` that holds `time`, and how far through it that is. */
+function locate(times, time) {
+  let low = 0, high = times.length - 1;
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (times[middle] <= time) low = middle;
+    else high = middle;
+  }
+  return [low, clamp((time - times[low]) / (times[low + 1] - times[low]) || 0, 0, 1)];
+}
+
+function interpolate(times, values, time) {
+  const [i, s] = locate(times, time);
+  return s ? values[i] + s * (values[i + 1] - values[i]) : values[i];
+}
+
+/** A point on a track: the cubic through its values and rates, held still past its end. */
+function trackAt(track, time) {
+  const times = data.arrays[track.time], [i, s] = locate(times, time), width = times[i + 1] - times[i];
+  return track.value.map((place, axis) => {
+    const p = data.arrays[place], v = data.arrays[track.rate[axis]], rise = p[i + 1] - p[i];
+    return p[i] + s * rise + s * (1 - s) * ((1 - s) * (v[i] * width - rise) - s * (v[i + 1] * width - rise));
+  });
+}
+
+/** About `count` round numbers from `low` to `high`, each with its text. */
+function ticks(low, high, count) {
+  const rough = (high - low) / Math.max(count, 1), power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
+  const first = Math.ceil(low / step), length = clamp(Math.floor(high / step) - first + 1 || 0, 0, 50);
+  return Array.from({ length }, (_, i) => ({ value: (first + i) * step, text: number((first + i) * step, 12) }));
+}
+
+function number(value, digits = 4) {
+  const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);
+  if (size && (size < 1e-4 || size >= 1e9)) return rounded.toExponential();
+  return (rounded || 0).toLocaleString("en-US", { maximumFractionDigits: 12 }).replace("-", "−");
+}
+
+/** A cleared canvas to draw on in CSS pixels, sharp on any screen. */
+class Pen {
+  constructor(canvas) {
+    const ratio = window.devicePixelRatio || 1;
+    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    [canvas.width, canvas.height] = [Math.round(this.width * ratio), Math.round(this.height * ratio)];
+    this.context = Object.assign(canvas.getContext("2d"), { lineJoin: "round", textBaseline: "middle" });
+    this.context.scale(ratio, ratio);
+    this.written = [];
+  }
+
+  paint(trace, { stroke, fill, width = 1, alpha = 1, dash = [] }) {
+    const context = Object.assign(this.context, { strokeStyle: stroke, fillStyle: fill, lineWidth: width, globalAlpha: alpha });
+    context.setLineDash(dash);
+    context.beginPath();
+    trace(context);
+    if (fill) context.fill();
+    if (stroke) context.stroke();
+  }
+
+  line(points, look) {
+    this.paint((context) => points.forEach((point) => context.lineTo(...point)), look);
+  }
+
+  circle(point, radius, look) {
+    this.paint((context) => context.arc(...point, radius, 0, 2 * Math.PI), look);
+  }
+
+  /** A player: full while it flies, hollow once its plan has ended. */
+  dot(point, flight, ended) {
+    const small = flight.kind === "guided" || flight.kind === "earlier", alpha = flight.kind === "earlier" ? 0.45 : 1;
+    const look = ended ? { fill: "white", stroke: flight.colour } : { fill: flight.colour, stroke: "white" };
+    this.circle(point, small ? 4 : ended ? 4.5 : 6, { ...look, width: 1.5, alpha });
+  }
+
+  /** Write at the first of the places where the text fits and covers no other, or not at all. */
+  text(text, places, { colour = MUTED, align = "center", bold = false } = {}) {
+    const context = Object.assign(this.context, { globalAlpha: 1, fillStyle: colour, strokeStyle: "white", lineWidth: 3 });
+    context.font = `${bold ? "600 12px" : "11px"} system-ui, "Liberation Sans", sans-serif`;
+    const width = context.measureText(text).width;
+    for (const [x, y] of places) {
+      const left = x - { left: 0, center: width / 2, right: width }[align];
+      const covers = (other) => left < other.right + 4 && left + width > other.left - 4 && Math.abs(y - other.y) < 13;
+      if (left < 1 || left + width > this.width || y < 6 || y > this.height - 6 || this.written.some(covers)) continue;
+      this.written.push({ left, right: left + width, y });
+      context.setLineDash([]);
+      context.strokeText(text, left, y);
+      return context.fillText(text, left, y);
+    }
+  }
+
+  label(text, [x, y], colour) {
+    const shown = shorten(text), half = 4 * shown.length + 10;
+    this.text(shown, [[x, y - 15], [x, y + 16], [x + half, y], [x - half, y]], { colour, bold: true });
+  }
+}
+
+const lineOf = (flight) => ({
+  stroke: flight.colour,
+  width: flight.kind === "guided" ? 1.2 : 2.2,
+  dash: flight.dashed ? [7, 4] : [],
+});

@@ -1,0 +1,35 @@
+"""HTML in which every string is escaped unless it was built here."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+from counterplay.views.terminal import plain
+
+
+class Html(str):
+    """Finished markup."""
+
+
+def escaped(text: object) -> Html:
+    return text if isinstance(text, Html) else Html(html.escape(plain(text)))
+
+
+def joined(parts: Iterable[object]) -> Html:
+    return Html("".join(map(escaped, parts)))
+
+
+def tag(name: str, *children: object, **attributes: object) -> Html:
+    """An element; write `class_` for the attribute `class`."""
+    pairs = "".join(f' {key.rstrip("_")}="{escaped(str(value))}"' for key, value in attributes.items())
+    return Html(f"<{name}{pairs}>" + ("" if name == "img" else f"{joined(children)}</{name}>"))
+
+
+def verbatim(text: str) -> Html:
+    return tag("pre", Html("\n".join(map(escaped, text.split("\n")))))
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]], **attributes: object) -> Html:
+    """A table that scrolls sideways on a narrow screen."""
+    head = tag("thead", tag("tr", *(tag("th", cell, scope="col") for cell in header)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div", tag("table", head, body, **attributes), class_="scroll")
