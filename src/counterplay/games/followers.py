@@ -107,7 +107,7 @@ def raids(game: GuardingGame, laws: Sequence[Law]) -> list[Raid]:
     target = Track(goal.track.time, goal.track.value + aim, goal.track.rate)
     chases = evader.chases(laws, target, game.asset.deadline)
     found = []
-    for flight in homing.fly(chases, game.capture_radius):
+    for flight in homing.fly(chases, game.capture_radius, hasty=False):
         time, distance = approach(flight.track.part(position), goal)
         arrives = distance <= goal.radius
         found.append(Raid(evader.states(flight, time if arrives else np.inf), time, distance, arrives))

@@ -49,7 +49,9 @@ def first_guess(game: GuardingGame, body: Body, target: Track, longest: float) -
     for flight in homing.fly(chases, game.capture_radius):
         if (end := closest(flight.track.part(follower.model.position), target)[0]) > flight.track.time[1] / 2:
             times = np.linspace(0, end, game.solver.nodes)
-            return Guess(follower.states(flight, end)(times), follower.controls(flight, times), end)
+            # At the pass itself the line of sight spins, and the command means nothing.
+            controls = follower.controls(flight, np.minimum(times, end - times[1] / 2))
+            return Guess(follower.states(flight, end)(times), controls, end)
     return None
 
 

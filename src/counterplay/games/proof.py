@@ -64,7 +64,7 @@ class _Separation:
         track = target.track
         _, _, squared, cubed = track.cubics
         bends = [2 * squared, 2 * squared + 6 * cubed * np.diff(track.time)[:, None]]
-        self._bend = np.linalg.norm(bends, axis=-1).max()
+        self._bends = np.append(np.linalg.norm(bends, axis=-1).max(axis=0), 0)  # the most in each cubic
         allowance = _ALLOWANCE * abs(track.value - start).max() + _ROUNDING * abs(track.value).max()
         self._radius = target.radius + target.shape.padding + allowance
 
@@ -85,7 +85,10 @@ class _Separation:
         near_side = centres - self._target.shape.support(-directions)[chosen]
         gaps = near_side - progress(ends[..., None], chosen) - self._radius
         # Between its ends, a gap sags below the chord by no more than its second derivative allows.
-        curvature = np.maximum(self._bend - progress.slope.min(axis=0), 0)[chosen]
+        first, last = self._target.track.time[1:-1].searchsorted(ends, side="right")
+        ranges = np.stack([first, last + 1], axis=-1).ravel()
+        bend = np.maximum.reduceat(self._bends, ranges)[::2].reshape(*first.shape, 1)
+        curvature = np.maximum(bend - progress.slope.min(axis=0)[chosen], 0)
         sag = curvature * np.diff(times)[..., None] ** 2 / 8
         return (gaps.min(axis=0) > sag).any(axis=-1), (gaps > 0).any(axis=(0, -1))
 

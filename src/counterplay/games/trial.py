@@ -1,5 +1,6 @@
 """Fly a result's evader with errors in its drag, mass and start (docs/simulation.md)."""
 
+import math
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from counterplay.models.track import Track, Tracks
 from counterplay.models.units import UNITS
 from counterplay.models.vehicles import PointMass, RelativeOrbit
 from counterplay.simulate.approach import approach, until
+from counterplay.simulate.lqr import Regulator
 from counterplay.simulate.tracking import Reference
 
 # The paper's margin is 1 G over 7 G. A weaker body gets the same share of its limit instead.
@@ -85,7 +87,7 @@ class Trials:
         elif isinstance(game.evader.model, PointMass | RelativeOrbit):
             self._margin = np.minimum(self._margin, UNITS[game.units].gravity)
         goal_velocity = self._goal.track.motion(result.evader.duration)[1]
-        self._gains = self._reference.gains(goal_velocity) if tracked else None
+        self._regulator = Regulator(self._reference, self._margin, goal_velocity) if tracked else None
         self._planned = Tracks([flown_path(game, *pair) for pair in zip(result.pursuers, game.pursuers)])
 
     def checked(self, drag_error: Any, mass_error: Any, start_error: Any) -> Errors:
@@ -104,8 +106,11 @@ class Trials:
         starts[:, self._position] += [one.start for one in errors]
         constants = np.array([self._constants(one) for one in errors])
         latest = time_limit(game.evader, game.asset.deadline)
+        gains = None
+        if self._regulator:
+            gains = np.array([self._regulator.gains(math.hypot(*one.start)) for one in errors])
         with np.errstate(all="ignore"):
-            tracks, controls = reference.fly(starts, constants, self._gains, self._margin, latest)
+            tracks, controls = reference.fly(starts, constants, gains, self._margin, latest)
         if not all(np.isfinite(track.rate).all() for track in tracks):
             raise InputError("with errors this large its states do not stay finite", game.evader.name)
         ends, misses = zip(*(self._end(track.part(self._position)) for track in tracks))

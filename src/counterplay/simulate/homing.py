@@ -4,6 +4,7 @@ A law's gain grows without limit as the range closes, so no fixed step can find 
 mile a second.
 """
 
+import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -31,9 +32,12 @@ _WEIGHTS = [
         [5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40],
     )
 ]
-_TOLERANCE = 1e-7  # on the drift that one step's error can cause, as a share of the range
+_TOLERANCE = 3e-8  # on the drift that one step's error can cause, as a share of the range
+# Most of a flight follows its closest approach. Once the range is `_GONE` times its least, a rough
+# tolerance serves; a body that then comes `_BACK` within this many times its least is flown again with care.
+_ROUGH, _GONE, _BACK = 1e-4, 4, 2.5
 # A law that chatters would never finish, so the tolerance is eased tenfold after each such run of steps.
-_PATIENCE, _MOST_EASED, _MAX_STEPS = 500, 1e4, 20_000
+_PATIENCE, _MAX_STEPS = 500, 20_000
 _LONGEST_STEP = 1 / 32  # of the flight, so that no manoeuvre of the target falls between the stages
 _SHORTEST_STEP = 1e-13  # of the flight: the rounding of its times
 _BLIND = 1e-3  # within this share of the capture radius, the body coasts to its closest approach
@@ -60,7 +64,8 @@ class Flight(NamedTuple):
     control: Array  # at the track's times
 
 
-def fly(chases: Sequence[Chase], radius: float) -> list[Flight]:
+def fly(chases: Sequence[Chase], radius: float, hasty: bool = True) -> list[Flight]:
+    """A flight for each chase. With `hasty`, it is accurate only as far as its closest approach."""
     groups: dict[Kernel, dict[int, Array]] = {}
     for index, one in enumerate(chases):
         kernel, parameters = one.loop()
@@ -69,7 +74,10 @@ def fly(chases: Sequence[Chase], radius: float) -> list[Flight]:
     for kernel, members in groups.items():
         with np.errstate(all="ignore"):
             batch = _Batch([chases[index] for index in members], kernel, np.array([*members.values()]))
-            flights.update(zip(members, batch.fly(radius)))
+            flown, returned = batch.fly(radius, hasty)
+        again = list(itertools.compress(members, returned))
+        flights.update(zip(members, flown))
+        flights.update(zip(again, fly([chases[index] for index in again], radius, hasty=False)))
     return [flights[index] for index in range(len(chases))]
 
 
@@ -83,27 +91,24 @@ class _Batch:
         self._targets, self._which = Tracks(list(numbers)), np.array([numbers[one.target] for one in chases])
         self._until = np.array([one.until for one in chases])
 
-    def fly(self, radius: float) -> list[Flight]:
+    def fly(self, radius: float, hasty: bool) -> tuple[list[Flight], Array]:
+        """The flights, and which of them came back after a stretch that `hasty` let them fly roughly."""
         until, x = self._until, np.array([one.start for one in self._chases])
         t, step = np.zeros(len(x)), _LONGEST_STEP * until
         seen = self._seen(t)
         out = self._loop(x, seen)
-        log, flying, lost = (
-            [(np.ones(len(x), bool), t, x, out)],
-            np.ones(len(x), bool),
-            np.zeros(len(x), bool),
-        )
-        farthest = np.full(len(x), radius)
+        flying, (lost, rough, returned) = np.ones(len(x), bool), np.zeros((3, len(x)), bool)
+        log, nearest, farthest = [(flying.copy(), t, x, out)], np.inf + t, radius + t
         for count in range(_MAX_STEPS):
             gap, rate = self._relative(x, out, seen)
             distance, speed, opening = _length(gap), _length(rate), (gap * rate).sum(axis=1)
-            farthest = np.maximum(farthest, distance)
-            flying &= (t < until) & ((distance > radius) | (opening < 0))
+            nearest, farthest = np.minimum(nearest, distance), np.maximum(farthest, distance)
+            rough |= hasty & (distance > _GONE * np.maximum(nearest, radius))
+            returned |= rough & (distance < _BACK * np.maximum(nearest, radius))
+            flying &= (t < until) & ((distance > radius) | (opening < 0)) & ~returned
             if (blind := flying & (distance < _BLIND * radius)).any():
-                coast = np.minimum(-opening / speed**2, until - t)
-                log.append(
-                    (blind & (t + coast > t), t + coast, x + coast[:, None] * out[:, : self._states], out)
-                )
+                end = np.minimum(t - opening / speed**2, until)
+                log.append((blind & (end > t), end, x + (end - t)[:, None] * out[:, : self._states], out))
                 flying &= ~blind
             lost |= flying & (step < _SHORTEST_STEP * until)
             flying &= ~lost
@@ -113,7 +118,8 @@ class _Batch:
             step = np.minimum(step, np.minimum(distance / speed / 2, _LONGEST_STEP * until))
             end = np.where(flying, np.where(t + 1.01 * step < until, t + step, until), t)
             trial, drift = self._step(t, end, x, out)
-            error = drift / (_TOLERANCE * min(10.0 ** (count // _PATIENCE), _MOST_EASED) * farthest)
+            tolerance = np.where(rough, _ROUGH, min(_TOLERANCE * 10.0 ** (count // _PATIENCE), _ROUGH))
+            error = drift / (tolerance * farthest)
             good = flying & (error <= 1)
             step = (end - t) * np.fmin(np.fmax(0.85 * error**-0.2, 0.2), 4)  # a NaN shrinks it
             t = np.where(good, end, t)
@@ -124,7 +130,7 @@ class _Batch:
             warnings.warn(message, CounterplayWarning, stacklevel=2)
         # A flight that is over at once still needs a piece to be a track.
         log.append((t == 0, t + _SHORTEST_STEP * until, x, out))
-        return [self._flight(*row) for row in zip(*(np.stack(part, axis=1) for part in zip(*log)))]
+        return [self._flight(*row) for row in zip(*(np.stack(part, axis=1) for part in zip(*log)))], returned
 
     def _step(self, t: Array, end: Array, x: Array, out: Array) -> tuple[tuple[Array, Array, Array], Array]:
         """The state, the loop's output and the target at `end`; and how far the error could move the body."""
@@ -136,7 +142,9 @@ class _Batch:
             states.append(x + step * np.einsum("s,sbn->bn", weights, outs[: stage + 1, :, : self._states]))
             outs[stage + 1] = self._loop(states[-1], seen[stage])
         place, velocity = ((pair[-1] - pair[-2])[:, self._position] for pair in (states, outs))
-        drift = _length(place) + _length(velocity) * (self._until - t) + 0 * outs[-2].sum(axis=1)
+        drift = (
+            _length(place) + _length(velocity) * (self._until - t) + 0 * outs.sum(axis=(0, 2))
+        )  # keeps a NaN
         return (states[-2], outs[-2], seen[-1]), drift
 
     def _seen(self, t: Array) -> Array:
@@ -153,7 +161,7 @@ class _Batch:
         ]
 
     def _flight(self, kept: Array, time: Array, state: Array, out: Array) -> Flight:
-        return Flight(Track(time[kept], state[kept], out[kept, : self._states]), out[kept, self._states :])
+        return Flight(Track(time[kept], state[kept], out[kept, : self._states]), out[kept, self._states : -1])
 
 
 def _length(rows: Array) -> Array:

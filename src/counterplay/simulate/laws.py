@@ -35,6 +35,7 @@ def _navigation(r: Array, v: Array, a: Array, x: Array, t: Any, constants: Array
 def closed_loop(model: Model, law: Callable[..., Any], point: Array) -> tuple[Kernel, Array]:
     """A kernel and its parameters, from (x, t, the target's position, velocity and acceleration) to (x', u).
 
+    One more output is NaN if the command is, which clipping it would hide in compiled code.
     The model's functions and the law are each built in, or `Named`. `point` is where they are first tried.
     """
     assert model.steer is not None
@@ -79,8 +80,9 @@ class _Loop:
 
         velocity = call(0, len(x), x, saturate(np.zeros(len(low)), low, high), t)[position]
         command = call(2, size, target[0] - x[position], target[1] - velocity, target[2], x, t)
-        control = saturate(call(1, len(low), x, command), low, high, limits[0] if self.rounded else None)
-        return np.concatenate([call(0, len(x), x, control, t), control])
+        wanted = call(1, len(low), x, command)
+        control = saturate(wanted, low, high, limits[0] if self.rounded else None)
+        return np.concatenate([call(0, len(x), x, control, t), control, [command.sum() + wanted.sum()]])
 
     def fault(self, what: str, z: Array) -> InputError:
         when = "" if is_symbolic(z) else f" at t = {z[-3 * len(self.position) - 1]:g}"

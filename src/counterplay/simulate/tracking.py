@@ -11,12 +11,8 @@ from counterplay.models.track import Track
 from counterplay.optimize.dynamics import Dynamics
 from counterplay.optimize.formula import named
 from counterplay.optimize.plan import Plan
-from counterplay.simulate import lqr
 
 _SAMPLES = 400  # the regulator samples at least this often in a flight, so its hold costs little
-# An error in position weighs as much as the full control that would remove it in this share of the flight.
-_SETTLING = 0.1
-_FINAL_WEIGHT = 1e6  # times the weight of the same error held over the whole flight
 _OVERTIME = 0.1  # a late body may fly on for this share of the planned duration
 
 
@@ -52,25 +48,10 @@ class Reference:
         first, last = np.split(jacobian[:, :, states:-2], 2, axis=2)
         return jacobian[:, :, :states], first + last
 
-    def gains(self, goal_velocity: Array) -> Array:
-        """LQR gains, with weights that come from the plan's own scales (docs/simulation.md)."""
-        (a, b), position = self.linearised(), list(self.model.position)
-        b = b * self.control_size
-        picks = np.tile(np.eye(a.shape[1])[position], (len(a) + 1, 1, 1))
-        if b.shape[2] < len(position):  # it can steer but not keep time, so being late costs nothing
-            along = self.track.rate[:, position]
-            along[-1] -= goal_velocity
-            along /= np.linalg.norm(along, axis=1, keepdims=True).clip(min=1e-300)
-            picks -= along[:, :, None] * (along[:, None] @ picks)
-        errors = picks.transpose(0, 2, 1) @ picks / _displacement(a, b, position) ** 2
-        shares = (np.diff(self.track.time) / self.track.duration)[:, None, None]
-        found = lqr.gains(a, b, shares * errors[:-1], shares * np.eye(b.shape[2]), _FINAL_WEIGHT * errors[-1])
-        return self.control_size[:, None] * found
-
     def fly(
         self, starts: Array, constants: Array, gains: Array | None, margin: Array, latest: float
     ) -> tuple[list[Track], Array]:
-        """Fly from each start with its row of constants: the states, and controls of shape (B, K, nu).
+        """Fly from each start with its own constants and gains: the states, and controls of shape (B, K, nu).
 
         `margin` widens each control's limit. Past the plan's end, up to `latest`, its last control is held.
         """
@@ -84,8 +65,8 @@ class Reference:
         states, controls = [starts], []
         for k in range(len(time) - 1):
             ends = np.broadcast_to(nominal[k : k + 2], (len(starts), 2, len(low)))
-            if gains is not None and k < len(gains):
-                correction = np.einsum("un,bn->bu", gains[k], self.track.value[k] - states[-1])
+            if gains is not None and k < gains.shape[1]:
+                correction = np.einsum("bun,bn->bu", gains[:, k], self.track.value[k] - states[-1])
                 ends = saturate(ends + correction[:, None], low, high, norm)
             step = np.broadcast_to([time[k], time[k + 1] - time[k]], (len(starts), 2))
             states.append(
@@ -101,13 +82,3 @@ class Reference:
             rate = self.dynamics.rate.kernel.value(np.column_stack([state, control, time]), row)
             tracks.append(Track(time, state, rate))
         return tracks, applied
-
-
-def _displacement(a: Array, b: Array, position: list[int]) -> float:
-    """The farthest that a unit of control, held for the settling time, moves the body."""
-    window = math.ceil(_SETTLING * len(a))
-    begins = np.arange(0, len(a) - window + 1, window)
-    moved = np.zeros_like(b[begins])
-    for k in range(window):
-        moved = a[begins + k] @ moved + b[begins + k]
-    return float(np.linalg.norm(moved[:, position], axis=1).max()) or 1.0
