@@ -6,7 +6,7 @@ from counterplay.models.checks import Array
 from counterplay.models.track import Track
 from counterplay.optimize.constraints import Flight
 from counterplay.optimize.plan import Plan, Status
-from counterplay.optimize.scp import Descent, Exit, DEBUG
+from counterplay.optimize.scp import Descent, Exit
 from counterplay.optimize.transcription import Transcription
 
 ITERATIONS = 200
@@ -23,27 +23,18 @@ def attempt(nlp: Transcription, variables: Array, iterations: int = ITERATIONS) 
         local = nlp.begin(variables) or nlp.begin(variables, substeps=16)
         if local is None:
             return None
-        descent = Descent(nlp, local, _accuracy(nlp))
+        accuracy = _accuracy(nlp)
+        descent = Descent(nlp, local, accuracy, met=0.4 * accuracy)
         for _ in range(_REFINEMENTS):
             stop = descent.run(iterations)
             replay = Replay(nlp, descent.local.variables)
-            if DEBUG:
-                print(
-                    stop,
-                    "drift",
-                    replay.drift,
-                    "excess",
-                    replay.excess / nlp.group_scale,
-                    replay.accurate,
-                    len(replay.flight.point),
-                )
             if (
                 stop in ("iteration_limit", "numerical_error")
                 or not _refine(descent, replay, stop)
                 or not descent.resume()
             ):
                 break
-        return replay.plan(_status(stop, replay), descent.solves)
+        return replay.plan(_status(stop, replay), descent.steps)
 
 
 class Replay:

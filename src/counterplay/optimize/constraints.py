@@ -172,9 +172,7 @@ class Path(_Throughout):
     def curvature(self, mesh: Mesh, samples: Samples, multipliers: Array, scale: Array) -> Curvature | None:
         weights = multipliers.reshape(-1, self.groups)
         active = np.flatnonzero(weights.any(axis=1))
-        if not len(active):
-            return None
-        return Curvature(np.arange(len(weights)), self.formula.hessian(samples.point, weights, scale))
+        return Curvature(active, self.formula.hessian(samples.point[active], weights[active], scale))
 
 
 class StateBounds(_Throughout):

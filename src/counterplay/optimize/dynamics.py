@@ -49,6 +49,16 @@ class Dynamics:
             bool(error <= _FLIGHT_TOLERANCE and np.isfinite(rates).all()),
         )
 
+    def hop(self, nodes: Array, substeps: int) -> Array:
+        """Where each interval ends, from its own first node. `nodes` are rows of (x, u, t)."""
+        x, first = nodes[:-1, : self.rate.outputs], nodes[:-1, self.rate.outputs :]
+        stride = (nodes[1:, self.rate.outputs :] - first) / substeps
+        for _ in range(substeps):
+            last = first + stride
+            z = np.concatenate([x, first[:, :-1], last[:, :-1], first[:, -1:], stride[:, -1:]], axis=1)
+            x, first = self.step.value(z, self.constants), last
+        return x
+
     def march(self, start: Array, time: Array, control: Array, substeps: int) -> tuple[Array, Array, Array]:
         nodes = np.column_stack([control, time])
         shares = np.arange(substeps)[:, None] / substeps

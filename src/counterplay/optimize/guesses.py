@@ -9,6 +9,7 @@ from counterplay.errors import InputError
 from counterplay.models import checks
 from counterplay.models.checks import Array
 from counterplay.models.model import saturate
+from counterplay.optimize.kernel import finite
 from counterplay.optimize.plan import Plan
 from counterplay.optimize.problem import Guess
 from counterplay.optimize.scaling import scales
@@ -26,8 +27,7 @@ def packed(nlp: Transcription, state: Array, control: Array, duration: float) ->
 
 
 def points(nlp: Transcription, variables: Array) -> Array:
-    """(x, u, t) at each node."""
-    return np.column_stack([variables[:-1].reshape(nlp.nodes, -1), np.linspace(0, variables[-1], nlp.nodes)])
+    return nlp.points(variables)
 
 
 def given(nlp: Transcription, guess: Any) -> Array:
@@ -46,7 +46,7 @@ def given(nlp: Transcription, guess: Any) -> Array:
     if state is None and control is not None and (flown := rollout(nlp, control, duration)) is not None:
         return flown
     if state is None:
-        state = points(nlp, line(nlp, duration))[:, : len(nlp.start)]
+        state = nlp.points(line(nlp, duration))[:, : len(nlp.start)]
     return fitted(nlp, state, duration) if control is None else packed(nlp, state, control, duration)
 
 
@@ -60,7 +60,7 @@ def durations(nlp: Transcription, count: int) -> Array:
 
 def line(nlp: Transcription, duration: float) -> Array:
     """A straight line to the nearest state that meets the terminal conditions."""
-    resting = points(nlp, packed(nlp, nlp.start, nlp.neutral, duration))
+    resting = nlp.points(packed(nlp, nlp.start, nlp.neutral, duration))
     end, states = resting[-1].copy(), len(nlp.start)
     if nlp.finish:
         scale = scales(nlp.dynamics.rate, resting, nlp.low, nlp.high)
@@ -80,7 +80,7 @@ def line(nlp: Transcription, duration: float) -> Array:
 def fitted(nlp: Transcription, state: Array, duration: float) -> Array:
     """Add the controls that best explain these states, by one least-squares step at each node."""
     variables = packed(nlp, state, nlp.neutral, duration)
-    nodes, states = points(nlp, variables), len(nlp.start)
+    nodes, states = nlp.points(variables), len(nlp.start)
     scale = scales(nlp.dynamics.rate, nodes, nlp.low, nlp.high)
     rate, jacobian = nlp.dynamics.rate.jacobian(nodes, scale)
     wanted = np.gradient(nodes[:, :states], nodes[1, -1], axis=0)
@@ -92,7 +92,7 @@ def fitted(nlp: Transcription, state: Array, duration: float) -> Array:
 
 def rollout(nlp: Transcription, control: Array, duration: float) -> Array | None:
     """The states that these controls give, if they stay finite."""
-    nodes, states = points(nlp, packed(nlp, nlp.start, control, duration)), len(nlp.start)
+    nodes, states = nlp.points(packed(nlp, nlp.start, control, duration)), len(nlp.start)
     state = nlp.dynamics.march(nlp.start, nodes[:, -1], nodes[:, states:-1], 4)[2][::4]
     return packed(nlp, state, control, duration) if np.isfinite(state).all() else None
 
@@ -101,16 +101,38 @@ def wanders(nlp: Transcription, spans: Array, count: int, seed: int = 0) -> Iter
     """Flights under smooth random controls, for when the likelier guesses fail."""
     random, states = np.random.default_rng(seed), len(nlp.start)
     for duration in np.resize(spans, count):
-        size = scales(nlp.dynamics.rate, points(nlp, line(nlp, duration)), nlp.low, nlp.high)[states:-1]
+        size = scales(nlp.dynamics.rate, nlp.points(line(nlp, duration)), nlp.low, nlp.high)[states:-1]
         knots = nlp.neutral + size * random.uniform(-1, 1, (4, len(size)))
         flown = rollout(nlp, _resampled(knots, None, nlp.nodes, len(size), "guess"), duration)
         if flown is not None:
             yield flown
 
 
+def unwound(nlp: Transcription, plan: Plan) -> Array | None:
+    """The plan with whole turns taken out of any control that is an angle; None if there are none.
+
+    A descent can leave an angle jumping by a turn between two nodes, or stuck on a bound with room a turn
+    away. Either costs time, and no small change undoes it.
+    """
+    states, control = len(nlp.start), plan.control.copy()
+    for index, (low, high) in enumerate(zip(nlp.low[states:], nlp.high[states:])):
+        for turn in (2 * np.pi, 360.0):
+            if high - low < 0.99 * turn:
+                continue
+            angle = np.unwrap(plan.control[:, index], period=turn)
+            if angle.min() <= low + 1e-6 or angle.max() >= high - 1e-6:
+                angle += turn * np.round((nlp.neutral[index] - (angle.min() + angle.max()) / 2) / turn)
+            points = np.column_stack([plan.state, plan.control, plan.time])
+            points[:, states + index] = angle
+            same = np.allclose(nlp.dynamics.rate.value(points), plan.rate, 1e-9, 1e-9 * abs(plan.rate).max())
+            if same and low <= np.median(angle) <= high and (angle != plan.control[:, index]).any():
+                control[:, index] = angle
+    return packed(nlp, plan.state, control, plan.duration) if (control != plan.control).any() else None
+
+
 def misfit(nlp: Transcription, variables: Array) -> float:
     """How far a guess is from obeying the dynamics, as a share of how far it moves."""
-    nodes, states = points(nlp, variables), len(nlp.start)
+    nodes, states = nlp.points(variables), len(nlp.start)
     rate, moves = nlp.dynamics.rate.value(nodes), np.diff(nodes[:, :states], axis=0)
     flown = (rate[1:] + rate[:-1]) * nodes[1, -1] / 2
     size = abs(moves).sum(axis=0) + abs(flown).sum(axis=0)
@@ -122,11 +144,11 @@ def misfit(nlp: Transcription, variables: Array) -> float:
 
 def least_squares(matrices: Array, targets: Array, row_scale: Array, column_scale: Array) -> Array:
     """Solve each small system, lightly damped so that a column of no effect stays unused."""
-    scaled = np.nan_to_num(matrices * column_scale / row_scale[:, None], posinf=0, neginf=0)
+    scaled = finite(matrices * column_scale / row_scale[:, None])
     transposed = scaled.transpose(0, 2, 1)
     normal = transposed @ scaled
     normal += (1e-6 * np.einsum("kii->k", normal)[:, None, None] + 1e-9) * np.eye(len(column_scale))
-    right = transposed @ np.nan_to_num(targets / row_scale, posinf=0, neginf=0)[:, :, None]
+    right = transposed @ finite(targets / row_scale)[:, :, None]
     return np.linalg.solve(normal, right)[:, :, 0] * column_scale
 
 

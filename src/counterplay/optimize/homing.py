@@ -45,7 +45,7 @@ def home(nlp: Transcription, goal: Goal, durations: Array, swerves: bool = False
     low, high, norm = nlp.low[states:], nlp.high[states:], nlp.problem.control_norm
     scale = scales(
         rate,
-        guesses.points(nlp, straight(nlp, goal, float(np.median(durations)), fit=False)),
+        nlp.points(straight(nlp, goal, float(np.median(durations)), fit=False)),
         nlp.low,
         nlp.high,
     )

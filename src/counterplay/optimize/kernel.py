@@ -65,7 +65,7 @@ class Kernel:
         hessian = np.zeros((len(z), size, size))
         hessian[:, first, second] = hessian[:, second, first] = both - ahead[:, first] - ahead[:, second]
         hessian[:, range(size), range(size)] = ahead + behind
-        return _finite(hessian / np.outer(steps, steps))
+        return finite(hessian / np.outer(steps, steps))
 
     def scan(self, start: Array, rest: Array, p: Array) -> Array:
         """Feed each value back in as the head of the next point, whose tails are the rows of `rest`."""
@@ -118,7 +118,7 @@ class TracedKernel(Kernel):
     def hessian(self, z: Array, p: Array, weights: Array, scale: Array) -> Array:
         if self.order < 2:
             return super().hessian(z, p, weights, scale)
-        return _finite(self._run(2, z, p, weights)[0]).reshape(len(z), z.shape[1], z.shape[1])
+        return finite(self._run(2, z, p, weights)[0]).reshape(len(z), z.shape[1], z.shape[1])
 
     def scan(self, start: Array, rest: Array, p: Array) -> Array:
         return self._run(0, rest, p, start, scan=True)[0]
@@ -186,5 +186,6 @@ class TracedKernel(Kernel):
         return inputs, outputs, evaluate, buffer
 
 
-def _finite(values: Array) -> Array:
+def finite(values: Array) -> Array:
+    """With zero for whatever is not a finite number."""
     return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)

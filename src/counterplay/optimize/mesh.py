@@ -4,6 +4,7 @@ The variables are one vector: (x, u) at each of K even nodes, then the duration 
 interval k depends only on its *window*: nodes k and k + 1, and T. Derivatives are kept per window.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,10 @@ class Mesh:
         inner = (np.arange(intervals)[:, None] + np.arange(1, 2 * panels) / (2 * panels)).ravel()
         self.place = np.concatenate([np.arange(nodes), inner, extra])
         self.interval = np.minimum(self.place.astype(int), intervals - 1)
+        self.middles = nodes + (2 * panels - 1) * np.arange(intervals) + panels - 1  # among the samples
+        # The change in (x, u, t, T) across an interval, from its window; that of t is left out.
+        self.slope = np.zeros((size + 2, self.width))
+        self.slope[:size, :-1] = np.hstack([-np.eye(size), np.eye(size)])
         pattern = np.tile(np.resize([4.0, 2.0], 2 * panels - 1), intervals)
         ends = np.concatenate([[1.0], np.full(nodes - 2, 2.0), [1.0]])
         self.weight = np.concatenate([ends, pattern, 0 * extra]) / (6 * panels * intervals)
@@ -57,7 +62,7 @@ class Mesh:
         cuts = [self._inputs(self._flown, reach * index / substeps) for index in range(substeps + 1)]
         self._steps = [
             np.concatenate([a[:, :-1], b[:, :-1], a[:, -1:], b[:, -1:] - a[:, -1:]], axis=1)
-            for a, b in zip(cuts, cuts[1:], strict=False)
+            for a, b in itertools.pairwise(cuts)
         ]
 
     def split(self, variables: Array) -> tuple[Array, Array, float]:

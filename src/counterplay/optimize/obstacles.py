@@ -30,8 +30,7 @@ class Avoidance(Constraint):
 
     def rows(self, mesh: Mesh, samples: Samples, scale: Array) -> Rows:
         intervals, size = mesh.nodes - 1, mesh.states + mesh.controls
-        middle = mesh.nodes + (2 * mesh.panels - 1) * np.arange(intervals) + mesh.panels - 1
-        chosen = np.column_stack([np.arange(intervals), middle, np.arange(1, mesh.nodes)])
+        chosen = np.column_stack([np.arange(intervals), mesh.middles, np.arange(1, mesh.nodes)])
         place, change = (
             samples.point[chosen][..., self.position],
             samples.sensitivity[chosen][:, :, self.position],

@@ -4,6 +4,7 @@ import numpy as np
 
 from counterplay.models.checks import Array
 from counterplay.optimize.formula import Formula
+from counterplay.optimize.kernel import finite
 
 # A state's scale is its range along the trajectory, or this share of what the controls could do to it.
 _REACH_SHARE = 0.25
@@ -23,11 +24,11 @@ def scales(rate: Formula, nodes: Array, low: Array, high: Array) -> Array:
     half = (high - low)[states:] / 2
     rough = np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
     rough[states:-1] = np.where(np.isfinite(half) & (half > 0), half, rough[states:-1])
-    value, jacobian = rate.jacobian(nodes, rough)
-    mean = np.nan_to_num(abs(jacobian).mean(axis=0), posinf=0)
+    value, jacobian = map(finite, rate.jacobian(nodes, rough))
+    mean = abs(jacobian).sum(axis=0) / len(nodes)
     coupling, drive = mean[:, :states].copy(), mean[:, states:-1]
     # A state that decays forgets, so it integrates its inputs only over its own time constant.
-    decay = np.nan_to_num(-np.einsum("kii->i", jacobian[:, :, :states]) / len(nodes)).clip(min=0)
+    decay = np.maximum(-np.einsum("kii->i", jacobian[:, :, :states]) / len(nodes), 0)
     memory = duration / (1 + duration * decay)
     np.fill_diagonal(coupling, 0)
 
@@ -40,7 +41,7 @@ def scales(rate: Formula, nodes: Array, low: Array, high: Array) -> Array:
             response.any(axis=1, keepdims=True), response, memory[:, None] * (coupling @ response) / 2
         )
 
-    drift = memory * abs(np.nan_to_num(value, posinf=0, neginf=0).mean(axis=0))
+    drift = memory * abs(value.sum(axis=0)) / len(nodes)
     moved = np.maximum(spread[:states], _REACH_SHARE * drift)
     control = _control_scales(response, moved, size[:states], size[states:-1], half)
     state = np.maximum(moved, _REACH_SHARE * (response * control).max(axis=1))
@@ -54,21 +55,21 @@ def scales(rate: Formula, nodes: Array, low: Array, high: Array) -> Array:
 
 
 def linear_range(rate: Formula, nodes: Array, scale: Array) -> Array:
-    """How far each entry of (x, u) can move before its effect on the rates changes by its own size.
+    """How far each control can move before its effect on the rates changes by its own size.
 
-    That is about a radian for an angle, a scale height for an altitude, and infinite for a linear term.
+    That is about a radian for an angle, and infinite for a control that enters linearly.
     """
-    nodes, size = nodes[:: max(1, len(nodes) // 6)], len(scale) - 1
-    shifts = np.vstack([np.zeros(size + 1), np.diag(_NUDGE * scale)[:-1]])
-    jacobian = rate.jacobian((shifts[:, None] + nodes).reshape(-1, size + 1), scale)[1]
-    jacobian = jacobian.reshape(size + 1, len(nodes), rate.outputs, -1) / scale[: rate.outputs, None]
-    before, after = (
-        jacobian[0, :, :, :-1].transpose(2, 0, 1),
-        jacobian[1 + np.arange(size), :, :, np.arange(size)],
-    )
+    nodes, controls = nodes[:: max(1, len(nodes) // 6)], np.arange(rate.outputs, len(scale) - 1)
+    shifts = np.diag(_NUDGE * scale)[rate.outputs - 1 : -1]
+    shifts[0] = 0
+    jacobian = rate.jacobian((shifts[:, None] + nodes).reshape(-1, len(scale)), scale)[1]
+    jacobian = jacobian.reshape(len(shifts), len(nodes), rate.outputs, -1) / scale[: rate.outputs, None]
+    before, after = jacobian[0, :, :, controls], jacobian[np.arange(1, len(shifts)), :, :, controls]
+    if (before == after).all():
+        return np.full(len(controls), np.inf)
     slope, change = (np.sqrt(np.nansum(part**2, axis=(1, 2))) for part in (before, after - before))
     ratio = np.where(change > 1e-6 * slope, _NUDGE * slope / np.maximum(change, 1e-300), np.inf)
-    return scale[:-1] * np.maximum(ratio, _NUDGE)
+    return scale[controls] * np.maximum(ratio, _NUDGE)
 
 
 def _control_scales(response: Array, moved: Array, size: Array, used: Array, half: Array) -> Array:

@@ -83,9 +83,9 @@ def best_of(
         for variables in tries:
             plan = attempt(nlp, variables, iterations)
             if plan is None:
-                outside.append(guesses.points(nlp, variables))
+                outside.append(nlp.points(variables))
                 continue
-            plans.append(plan)
+            plans.append(_straightened(nlp, plan, iterations))
             if sum(map(enough, plans)) >= wanted:
                 break
     if not plans:
@@ -96,6 +96,17 @@ def best_of(
         cause = "no guess can be integrated without leaving a function's domain; give one that can"
         raise InputError(cause, nlp.problem.name or "guess")
     return dataclasses.replace(best(plans), iterations=sum(plan.iterations for plan in plans))
+
+
+def _straightened(nlp: Transcription, plan: Plan, iterations: int) -> Plan:
+    """Solve again without needless turns in an angle, for as long as that helps."""
+    while np.isfinite(nlp.reach).any() and (variables := guesses.unwound(nlp, plan)) is not None:
+        again = attempt(nlp, variables, iterations) or plan
+        chosen = best([plan, again])
+        if chosen is plan:
+            break
+        plan = dataclasses.replace(again, iterations=plan.iterations + again.iterations)
+    return plan
 
 
 def best(plans: list[Plan]) -> Plan:

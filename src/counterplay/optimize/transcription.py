@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterplay.models.checks import Array
-from counterplay.optimize.constraints import Constraint, Curvature, Finish, Path, Rows, StateBounds
+from counterplay.optimize.constraints import Constraint, Finish, Path, Rows, StateBounds
 from counterplay.optimize.dynamics import Dynamics
 from counterplay.optimize.encounters import Arrival, Clearance
 from counterplay.optimize.formula import Formula
@@ -18,9 +18,6 @@ from counterplay.optimize.scaling import linear_range, scales
 _MAX_SUBSTEPS = 64
 _MAX_PANELS = 4
 _STALE_SCALE = 4.0  # scales are renewed when one is out by this factor
-import os
-
-CROSS = float(os.environ.get("CROSS", 1))
 
 
 class Local(NamedTuple):
@@ -60,6 +57,10 @@ class Transcription:
         with np.errstate(invalid="ignore"):
             middle = (self.low + self.high)[states:] / 2
         self.neutral = np.where(np.isfinite(middle), middle, np.clip(0, self.low, self.high)[states:])
+        self.variable_low = np.append(np.tile(self.low, nodes), problem.duration[0])
+        self.variable_high = np.append(np.tile(self.high, nodes), problem.duration[1])
+        self.pins_a_state = bool((self.low == self.high)[:states].any())
+        self._shares = np.linspace(0, 1, nodes)[:, None]
         self._exact, self._probe = exact, np.concatenate([self.start, self.neutral, [0.0]])
         self.dynamics = Dynamics(problem.dynamics, self._probe, states, exact)
         self.running = self._formula(problem.running_cost, control=True, outputs=1)
@@ -81,7 +82,9 @@ class Transcription:
         self.constraints = [constraint for constraint in constraints if constraint.groups]
         self._first_group = np.cumsum([0, *(constraint.groups for constraint in self.constraints)])
         self.remesh(substeps, np.empty(0))
-        return self._rescale(variables, self._scales(variables))
+        return self._rescale(
+            variables, scales(self.dynamics.rate, self.points(variables), self.low, self.high)
+        )
 
     def remesh(self, substeps: int, extra: Array) -> None:
         substeps = min(substeps, _MAX_SUBSTEPS)
@@ -99,11 +102,10 @@ class Transcription:
 
         Return the new model if anything changed.
         """
-        variables, mesh, scale = local.variables, self.mesh, self._scales(local.variables)
-        self.remesh(2 * mesh.substeps, np.empty(0))
-        finer = self.mesh.sample(self.dynamics, variables, self.scale).defect
+        variables, mesh, points = local.variables, self.mesh, local.samples.point[: self.nodes]
+        scale = scales(self.dynamics.rate, points, self.low, self.high)
+        finer = self.dynamics.hop(points, 2 * mesh.substeps) - points[1:, : mesh.states]
         error = (abs((finer - local.samples.defect).cumsum(axis=0)) / self.scale[: mesh.states]).max()
-        self.mesh = mesh
         if error > accuracy and mesh.substeps < _MAX_SUBSTEPS:
             self.remesh(int(np.ceil(mesh.substeps * min(2 * error / accuracy, 1e4) ** (1 / 3.5))), mesh.extra)
         ratios = np.concatenate([scale / self.scale, self._group_scales(local.parts) / self.group_scale])
@@ -115,66 +117,6 @@ class Transcription:
         """The model at these variables, or None if they leave a function's domain."""
         unscaled = self._unscaled(variables)
         return unscaled and self._scaled(*unscaled)
-
-    def curvature(self, local: Local, multipliers: Multipliers | None) -> Array | None:
-        """The convex part of the Lagrangian's Hessian, as one scaled block for each window.
-
-        The dynamics' share is the integral of the Hamiltonian's Hessian, which is much cheaper than
-        differentiating the integrator twice and as good for choosing a step.
-        """
-        mesh, samples, duration = self.mesh, local.samples, local.variables[-1]
-        hessian = np.zeros((len(samples.point), len(self.scale), len(self.scale)))
-        weight = duration * mesh.weight[:, None]
-        parts: list[Curvature | None] = []
-        if self.running:
-            hessian += self.running.hessian(samples.point, weight, self.scale)
-        if self.final:
-            last = np.array([mesh.nodes - 1])
-            parts.append(
-                Curvature(last, self.final.hessian(samples.point[last], np.ones((1, 1)), self.scale))
-            )
-        if multipliers:
-            costate = multipliers.costate[mesh.interval]
-            costate[1 : mesh.nodes - 1] = multipliers.costate[:-1]
-            costate[mesh.nodes :] = (costate[mesh.nodes :] + costate[mesh.interval[mesh.nodes :]]) / 2
-            hessian += self.dynamics.rate.hessian(samples.point, weight * costate, self.scale)
-            for constraint, rows in zip(self.constraints, multipliers.rows):
-                parts.append(constraint.curvature(mesh, samples, rows, self.scale))
-        for part in filter(None, parts):
-            hessian[part.samples] += part.hessian
-        hessian *= np.outer(self.scale, self.scale) / self.cost_scale
-        change = samples.sensitivity * (self.window_scale[mesh.interval][:, None] / self.scale[:, None])
-        if CROSS and multipliers:
-            g = np.einsum("bi,bij->bj", costate, self.dynamics.rate.jacobian(samples.point, self.scale)[1])
-            if self.running:
-                g = g + self.running.jacobian(samples.point, self.scale)[1][:, 0]
-            g = CROSS * g * mesh.weight[:, None] * self.scale * self.variable_scale[-1] / self.cost_scale
-            hessian = np.pad(hessian, ((0, 0), (0, 1), (0, 1)))
-            hessian[:, -1, :-1] = g
-            hessian[:, :-1, -1] = g
-            change = np.pad(change, ((0, 0), (0, 1), (0, 0)))
-            change[:, -1, -1] = 1
-        blocks = np.zeros((mesh.nodes - 1, mesh.width, mesh.width))
-        self.true = lambda d: (
-            np.einsum(
-                "bi,bij,bj->",
-                *(lambda y: (y, hessian, y))((change @ d[mesh.windows][mesh.interval][:, :, None])[:, :, 0]),
-            )
-            / 2
-        )
-        # The last node alone has terminal terms; the others usually curve in only a few directions.
-        rest = np.arange(len(hessian)) != mesh.nodes - 1
-        for chosen in (rest, ~rest):
-            curved = np.flatnonzero(abs(hessian[chosen]).max(axis=(0, 1)) > 1e-12)
-            if len(curved):
-                values, vectors = np.linalg.eigh(hessian[chosen][:, curved[:, None], curved])
-                roots = (vectors * np.sqrt(values.clip(min=0))[:, None]).transpose(0, 2, 1) @ change[chosen][
-                    :, curved
-                ]
-                order = mesh.interval[chosen].argsort(kind="stable")
-                intervals, firsts = np.unique(mesh.interval[chosen][order], return_index=True)
-                blocks[intervals] += np.add.reduceat(roots[order].transpose(0, 2, 1) @ roots[order], firsts)
-        return blocks
 
     def multipliers(self, local: Local, costate: Array, rows: Array) -> tuple[Multipliers, Array]:
         """Unscale a step's multipliers. Also return how hard each group pulls, still scaled."""
@@ -188,11 +130,9 @@ class Transcription:
         """Where the groups of one of `constraints` lie among all groups."""
         return slice(self._first_group[index], self._first_group[index + 1])
 
-    def bounds(self) -> tuple[Array, Array]:
-        shortest, longest = self.problem.duration
-        return np.append(np.tile(self.low, self.nodes), shortest), np.append(
-            np.tile(self.high, self.nodes), longest
-        )
+    def points(self, variables: Array) -> Array:
+        """(x, u, t) at each node."""
+        return np.concatenate([variables[:-1].reshape(self.nodes, -1), variables[-1] * self._shares], axis=1)
 
     def formulas(self) -> list[Formula]:
         """Those that must be defined all along a trajectory."""
@@ -204,34 +144,39 @@ class Transcription:
         probe = self._probe if control else np.append(self._probe[:-1], self.problem.duration[1])
         return Formula(function, probe, len(self.start), control=control, outputs=outputs, exact=self._exact)
 
-    def _scales(self, variables: Array) -> Array:
-        nodes = np.column_stack(
-            [variables[:-1].reshape(self.nodes, -1), np.linspace(0, variables[-1], self.nodes)]
-        )
-        scale = scales(self.dynamics.rate, nodes, self.low, self.high)
-        self.linear_range = linear_range(self.dynamics.rate, nodes, scale)
-        scale[:-1] = np.minimum(scale[:-1], float(os.environ.get("LR", 1e9)) * self.linear_range)
-        return scale
-
     def _rescale(self, variables: Array, scale: Array) -> Local | None:
-        self.scale = scale
-        self.variable_low, self.variable_high = self.bounds()
+        self.scale, states = scale, len(self.start)
+        reach = np.append(
+            np.full(states, np.inf), linear_range(self.dynamics.rate, self.points(variables), scale)
+        )
+        self.reach = np.append(np.tile(reach, self.nodes), np.inf)  # how far one step may move each variable
         # A fixed variable gets a scale of zero, which takes it out of every step.
         self.variable_scale = np.append(np.tile(scale[:-1], self.nodes), scale[-1])
-        self.variable_scale[: len(self.start)] = self.variable_scale[
-            self.variable_low == self.variable_high
-        ] = 0
+        self.variable_scale[:states] = self.variable_scale[self.variable_low == self.variable_high] = 0
         self.window_scale = self.variable_scale[self.mesh.windows]
         unscaled = self._unscaled(variables)
         if unscaled is None:
             return None
         samples, _, gradient, parts = unscaled
-        self.group_scale, self.cost_scale = self._group_scales(parts), 1.0
-        size = abs(gradient * self.variable_scale).sum()
-        if self.running or self.final:
-            size += np.einsum("kii->", self.curvature(self._scaled(*unscaled), None)) / 2
-        self.cost_scale = float(size) or 1.0
+        self.group_scale, self.cost_scale = self._group_scales(parts), self._cost_scale(samples, gradient)
         return self._scaled(*unscaled)
+
+    def _cost_scale(self, samples: Samples, gradient: Array) -> float:
+        """How much the cost changes over a typical move, to second order."""
+        size, mesh = abs(gradient * self.variable_scale).sum(), self.mesh
+        step = samples.variables[-1] / (self.nodes - 1)
+        for formula, chosen, weight in (
+            (self.running, mesh.middles, step),
+            (self.final, [self.nodes - 1], 1.0),
+        ):
+            if formula:
+                bends = formula.hessian(samples.point[chosen], np.full((len(chosen), 1), weight), self.scale)
+                size += (
+                    np.einsum("kii->i", bends).clip(min=0)
+                    @ np.append(self.scale[:-1], self.variable_scale[-1]) ** 2
+                    / 3
+                )
+        return float(size) or 1.0
 
     def _group_scales(self, parts: list[Rows]) -> Array:
         """How much each group's worst row changes over a typical move."""

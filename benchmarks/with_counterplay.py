@@ -1,0 +1,40 @@
+"""The cases for Counterplay. Its time includes scaling, flying the result and checking between the nodes."""
+
+import numpy as np
+from cases import DIAMETER, EVASION_RADIUS, MASS, MIN_MACH, NODES
+
+import counterplay as cp
+from counterplay.models.shapes import Point
+from counterplay.models.track import Track
+from counterplay.optimize.problem import Goal, Hazard, Response
+
+
+def track(polynomial, duration):
+    time, series = np.array([0.0, duration]), np.polynomial.polynomial
+    return Track(time, series.polyval(time, polynomial).T, series.polyval(time, series.polyder(polynomial)).T)
+
+
+def prepare(case, nodes=NODES):
+    model = cp.PointMass(case.limit, drag="v2", mass=MASS, diameter=DIAMETER, min_mach=MIN_MACH).build(
+        3, "ft"
+    )
+    problem = Response(
+        dynamics=model.dynamics,
+        path=model.path,
+        control_bounds=model.control_bounds,
+        position=model.position,
+        start=case.start,
+        duration=case.durations,
+        goal=Goal(track(case.goal, case.durations[1]), Point(), 1.0),
+        hazards=[]
+        if case.hazard is None
+        else [Hazard(track(case.hazard, case.durations[1]), EVASION_RADIUS)],
+        guess=cp.Guess(*case.guess(), case.guessed_duration),
+    )
+
+    def solve():
+        plan = cp.optimize(problem, nodes)
+        solve.iterations = plan.iterations
+        return plan.duration if plan.status == "optimal" else np.nan
+
+    return solve
