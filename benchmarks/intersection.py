@@ -64,9 +64,7 @@ def main():
         outcomes["collision" if collides else result.status] += 1
         seconds.append(took)
     good = outcomes["equilibrium"]
-    print(
-        f"Seeded starts: {good} of {arguments.starts} converged and collision-free (target {LEAST_SHARE:.0%})."
-    )
+    print(f"Seeded starts: {good} of {arguments.starts} ended well (target {LEAST_SHARE:.0%}).")
     print(f"  outcomes: {dict(outcomes)}")
     print(f"  seconds: median {statistics.median(seconds):.2f}, longest {max(seconds):.2f}")
     return results[0].equilibrium and warm <= MOST_SECONDS and good >= LEAST_SHARE * arguments.starts

@@ -14,7 +14,7 @@ from counterplay.models.track import Tracks
 from counterplay.optimize import guesses
 from counterplay.optimize.attempt import ITERATIONS, attempt, judge
 from counterplay.optimize.formula import WithOthers
-from counterplay.optimize.plan import Plan
+from counterplay.optimize.plan import Plan, Status
 from counterplay.optimize.solve import best, best_of
 from counterplay.optimize.transcription import Transcription
 
@@ -52,7 +52,7 @@ def reply(
         return plan
     gain = kept.cost - plan.cost if plan.feasible else 0.0
     if gain <= 0 or (gain < worthwhile and (reluctant or _pressed(nlp, kept))):
-        status = "optimal" if plan.status == "optimal" and gain > -worthwhile else "feasible"
+        status: Status = "optimal" if plan.status == "optimal" and gain > -worthwhile else "feasible"
         return dataclasses.replace(last, status=status, cost=kept.cost, iterations=plan.iterations)
     return plan
 

@@ -46,7 +46,8 @@ class NashMatch:
     def begin(self, plans: Plans, unplanned: Collection[str] = ()) -> None:
         """Play on from these plans. Nobody keeps clear of the `unplanned` until they have moved."""
         self._expected: Motions = motions_of(plans)
-        self._latest, self._unplanned = self._expected, set(unplanned)
+        self._latest: Motions = self._expected
+        self._unplanned = set(unplanned)
         self._steps: list[_Step] = []
         self._ran_away = False
         self._answered: dict[str, Motions] = {}  # what each player's plan is a reply to

@@ -3,8 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -79,11 +78,24 @@ class Seat:
             raise
 
 
+class _Others(dict[str, Array]):
+    """The other players' states, with an error that names the function that asks for anyone else."""
+
+    label = ""
+
+    def __missing__(self, name: object) -> NoReturn:
+        raise InputError(f"asks for others[{name!r}], but the other players are {list(self)}", self.label)
+
+
 def _prepared(function: Callable[..., Any], owner: str, key: str) -> Any:
     taken = others_argument(function, owner, key)
-    ready = named(partial(_by_keyword, function) if taken == "keyword" else function, owner, key)
-    return WithOthers(ready, {}) if taken else ready
+    if taken is None:
+        return named(function, owner, key)
 
+    def watching(*arguments: Any) -> Any:
+        *own, states = arguments
+        others = _Others(states)
+        others.label = f"{owner}: {key}"
+        return function(*own, others=others) if taken == "keyword" else function(*own, others)
 
-def _by_keyword(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*arguments[:-1], others=arguments[-1])
+    return WithOthers(named(watching, owner, key), {})
