@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import subprocess
@@ -80,6 +81,23 @@ def test_json_is_alone_on_standard_output(run):
     assert run("export", "a", "--out", "a.csv").code == 0
 
 
+def test_sweep_writes_a_table_and_a_picture_and_any_row_solves_again(run):
+    code, out, err = run("sweep", "easy.toml", "--vary", "asset.deadline=5,30", "--no-audit", "--jobs", 1)
+    folder = Path("out/easy-sweep")
+    assert code == 0
+    assert out.startswith("2 games: the evader wins 1, and the pursuers 1.")
+    assert "1 of 2 games, 0:00:" in err
+    assert (folder / "figures/curves.png").read_bytes().startswith(b"\x89PNG")
+    row = list(csv.DictReader((folder / "sweep.csv").read_text(encoding="utf-8-sig").splitlines()))[1]
+    Path("easy.toml").unlink()
+    assert run("solve", folder, "--game", row["game"]).code == 0
+    result = cp.load(folder / "game-2")
+    assert (row["asset.deadline"], float(row["arrival"]), result.audited) == ("30", result.arrival, False)
+    assert run("solve", folder, "--game", 2, "--audit", "--out", "a").code == 0
+    assert cp.load("a").game.solver.audit
+    assert run("report", folder, "--format", "svg").out == f"Wrote {folder / 'figures/curves.svg'}\n"
+
+
 def test_heavy_libraries_load_only_when_needed(run):
     assert not {"numpy", "rich"} & modules_loaded_by("--help")
     assert not {"scipy", "pint", "matplotlib", "plotly"} & modules_loaded_by("solve", "paper-1")
@@ -104,6 +122,18 @@ def test_a_terminal_that_is_not_utf_8(run):
         (["solve", "paper-1", "--jobs", "0"], "--jobs"),
         (["solve", "paper-1", "--format", "gif"], "--format"),
         (["solve", GUARDING], "expected a scenario"),
+        (["solve", SAMPLES / "study-format-1"], "add --game"),
+        (["solve", SAMPLES / "study-format-1", "--game", "7"], "from 1 to 6"),
+        (["solve", SAMPLES / "study-format-1", "--game", "1"], "game 1: asset.deadline: found -1"),
+        (["solve", "paper-1", "--game", "1"], "is not a study"),
+        (["sweep", "paper-1"], "--vary: is missing"),
+        (["sweep", "paper-1", "--vary", "asset.deadline"], "expected KEY=VALUES"),
+        (["sweep", "paper-1", "--vary", "asset.dedline=3"], "did you mean 'deadline'"),
+        (["sweep", "paper-1", "--vary", "pursuers=1", "--vary", "pursuers=2"], "is varied twice"),
+        (["sweep", "paper-1", "--vary", "pursuers=1", "--time-limit", "0"], "time_limit: .*positive"),
+        (["sweep", "paper-1", "--vary", "pursuers=1", "--out", "bad.toml"], "cannot be written"),
+        (["sweep", "bad.toml", "--vary", "pursuers=1"], "bad.toml: evader.mass"),
+        (["sweep", "startmap"], "start-map"),
         (["check", "bad.toml"], "evader.mass"),
         (["scenarios", "paper1"], "did you mean 'paper-1'"),
         (["report", "kept"], "result.json: is not a Counterplay result"),
@@ -159,15 +189,16 @@ def test_check_shows_each_player_under_pn(run):
     code, out, _ = run("check", "paper-1")
     assert code == 0
     assert [line.split()[0] for line in out.splitlines()[2:4]] == ["E", "P1"]
-    assert "cannot fly a guidance law" in run("check", "easy.toml").out
+    assert run("check", "easy.toml").out.splitlines()[3].endswith("misses")
 
 
-def test_simulate_tracks_what_open_loop_misses(run):
+def test_simulate_tracks_what_open_loop_misses(run, solved):
+    saved = cp.save(solved("paper-1"), "a")
     errors = ["--drag-error", "10%", "--start-error", "0,3,4 m", "--margin", "1 G"]
-    tracked = json.loads(run("simulate", GUARDING, *errors, "--json").out)
+    tracked = json.loads(run("simulate", saved, *errors, "--json").out)
     assert tracked["start_error"] == pytest.approx([0, 3 / 0.3048, 4 / 0.3048])
     assert (tracked["drag_error"], tracked["arrives"], tracked["evades"]) == (0.1, True, True)
-    assert run("simulate", GUARDING, *errors, "--open-loop").out.startswith("Open loop, the evader misses")
+    assert run("simulate", saved, *errors, "--open-loop").out.startswith("Open loop, the evader misses")
 
 
 def test_simulate_many_runs_from_a_seed(run):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from counterplay.errors import InputError
 from counterplay.files.places import in_file
+from counterplay.models.checks import MAX_MAGNITUDE
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -61,6 +62,8 @@ def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
 def _safe_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < MAX_MAGNITUDE:
+        return int(value)
     if not isinstance(value, str):
         return value
     # A spreadsheet set to another separator starts a new cell after a semicolon too.

@@ -100,7 +100,7 @@ def _indices(part: str | int, entries: list[Any]) -> list[int] | None:
     names = [table["name"] for table in tables if "name" in table]
     if part == "*":
         return list(range(len(entries)))
-    for spelled, known in ((part, names), (fold(part), list(map(fold, names)))):
+    for spelled, known in ((str(part), names), (fold(part), list(map(fold, names)))):
         if isinstance(part, str) and known.count(spelled) == 1:
             return [known.index(spelled)]
     index = int(part) if re.fullmatch("[0-9]{1,9}", str(part)) else None

@@ -4,9 +4,12 @@ STUDIES = {
     "start-map": (
         "paper-1",
         {
-            "pursuers.P1.position[0]": "-4000..15000 step 1000",
-            "pursuers.P1.position[2]": "26000..35500 step 500",
+            "pursuers.P1.position[0]": "500..10000 step 500",
+            "pursuers.P1.position[2]": "29200..31100 step 100",
         },
     ),
-    "quantity-quality": ("paper-1", {"pursuers": "1..6", "pursuers.*.max_acceleration": "4..24 G step 4"}),
+    "quantity-quality": (
+        "paper-1",
+        {"pursuers": "1..6", "pursuers.*.max_acceleration": "1..6 G step 1", "asset.deadline": "10"},
+    ),
 }

@@ -103,7 +103,9 @@ def _connect(scheduler: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('needs Dask: pip install "counterplay[cluster]"', "scheduler") from None
+        raise InputError(
+            'needs Dask; install the extra "cluster", or run: pip install distributed', "scheduler"
+        ) from None
     if isinstance(scheduler, Client):
         return scheduler
     if not isinstance(scheduler, str) or not scheduler.strip():

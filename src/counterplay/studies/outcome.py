@@ -6,7 +6,7 @@ import time
 import traceback
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from counterplay.errors import InputError
 from counterplay.files.kinds import Document
@@ -14,12 +14,13 @@ from counterplay.files.scenario import build_game
 from counterplay.games.guarding import GuardingGame
 from counterplay.studies.user_code import pack
 
-WINNERS = ("evader", "pursuers", "undecided", "failed")
+Winner = Literal["evader", "pursuers", "undecided", "failed"]
+WINNERS: tuple[Winner, ...] = get_args(Winner)
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    winner: Literal["evader", "pursuers", "undecided", "failed"]
+    winner: Winner
     strength: Literal["proved", "searched", "local"] | None
     reason: str
     arrival: float | None = None

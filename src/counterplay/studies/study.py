@@ -46,7 +46,8 @@ class Study:
             row = {key: cells[key] for key in grid} | {"games": len(numbers)}
             for winner in WINNERS:
                 low, high = wilson(counts[winner], len(numbers))
-                row |= {winner: counts[winner] / len(numbers), f"{winner}_low": low, f"{winner}_high": high}
+                share = counts[winner] / len(numbers)
+                row |= {f"{winner}_rate": share, f"{winner}_low": low, f"{winner}_high": high}
             rates.append(row)
         return rates
 
@@ -104,10 +105,6 @@ def load_study(path: PathLike, models: Models = None) -> Study:
 
 def write_tables(study: Study, place: Path) -> None:
     header = ["game", *(axis.key for axis in study.design.vary), *(one.name for one in fields(Outcome))]
-    write_atomically(place / folder.TABLE_FILE, csv_bytes(header, map(_cells, study._rows())))
+    write_atomically(place / folder.TABLE_FILE, csv_bytes(header, map(dict.values, study._rows())))
     if study.design.draws > 1 and (rates := study.rates):
-        write_atomically(place / folder.RATES_FILE, csv_bytes(rates[0], map(_cells, rates)))
-
-
-def _cells(row: dict[str, Any]) -> list[Any]:
-    return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row.values()]
+        write_atomically(place / folder.RATES_FILE, csv_bytes(rates[0], map(dict.values, rates)))

@@ -50,7 +50,7 @@ def read_axis(key: str, places: list[Place], kind: Kind, given: Any, context: Co
     elif isinstance(given, str):
         items = _items(text)
     else:
-        many = isinstance(given, Iterable) and not isinstance(given, dict) and getattr(given, "ndim", 1)
+        many = isinstance(given, Iterable) and not isinstance(given, dict) and getattr(given, "ndim", True)
         listed = sorted(given, key=repr) if isinstance(given, set | frozenset) else given
         items = plain(list(islice(listed, most + 1)) if many else [given])
         items = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in items]

@@ -18,7 +18,7 @@ __all__ = ["plot_study"]
 
 
 def plot_study(study: Study, name: str | None = None, figure: Any = None) -> Figure:
-    """Draw "map", "curves", "rates" or "draws", by default the first that suits the study.
+    """Draw "map", "arrival", "curves", "rates" or "draws", by default the first that suits the study.
 
     `figure` is a figure or subfigure to fill; by default a new pyplot one.
     """
@@ -53,4 +53,7 @@ def _suitable(grid: Grid) -> dict[str, Callable[[Grid, Any], None]]:
         return {"rates": pictures.rates, "draws": pictures.scatter if grid.random[1:] else pictures.curves}
     if grid.random or grid.panel_count(2) > MOST_PANELS:
         return {"rates": pictures.rates}
-    return {"map": pictures.winner_map} if grid.scales[1:] else {"curves": pictures.curves}
+    if not grid.scales[1:]:
+        return {"curves": pictures.curves}
+    arrives = any(row["arrival"] is not None for row in grid.rows)
+    return {"map": pictures.winner_map} | ({"arrival": pictures.arrival_map} if arrives else {})

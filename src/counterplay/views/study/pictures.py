@@ -1,10 +1,12 @@
 """A sweep's pictures. Each fills a figure from the study's finished games."""
 
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import ListedColormap, to_rgb
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
@@ -32,6 +34,15 @@ _SIDES = {
 }
 _DEPTHS = {"proved": 1.0, "searched": 0.66, "local": 0.33}  # of the winner's colour
 _MOST_MARKED = 3_000  # cells in a map; past this a mark would cover its cell
+_MARKS = (
+    (_Look("a counter-plan exists", INK, "."), lambda row: row["counter"] is not None),
+    (_Look("", INK, "$?$"), lambda row: row["winner"] == "undecided"),
+    (_Look("", "white", "x"), lambda row: row["winner"] == "failed"),
+)
+_RAMP = LinearSegmentedColormap.from_list("arrival", ["#fde9c8", SIDES["evader"], "#7a2800"])
+_LEAST_SPAN = (
+    0.005  # of the ramp, as a share of a time, so that a solver's last digits do not show as colours
+)
 _LEGEND = "outside right center"
 
 
@@ -48,29 +59,50 @@ _LOOKS: dict[tuple[str, ...], _Look] = {
 
 def winner_map(grid: Grid, figure: Any) -> None:
     """Winner and strength over the first two keys."""
-    across, up = grid.scales[:2]
-    palette, kinds = ListedColormap([look.colour for look in _LOOKS.values()]), list(_LOOKS)
-    xs, ys = across.edges(), up.edges()
-    marked = len(xs) * len(ys) <= _MOST_MARKED
+    marked = math.prod(len(scale.listed) for scale in grid.scales[:2]) <= _MOST_MARKED
     for axes, rows in grid.panels(figure, 2, 4.8):
-        x, y = _positions(across, rows), _positions(up, rows)
-        cells = np.full((len(ys) - 1, len(xs) - 1), np.nan)
-        cells[np.searchsorted(ys, y) - 1, np.searchsorted(xs, x) - 1] = [kinds.index(_kind(r)) for r in rows]
-        lines = {"edgecolors": "white", "linewidth": 0.4} if marked else {"rasterized": True}
-        axes.pcolormesh(xs, ys, cells, cmap=palette, vmin=-0.5, vmax=len(kinds) - 0.5, **lines)
+        _fill(grid, axes, rows, [_LOOKS[_kind(row)].colour for row in rows])
         # Marks as well as colours, for print in grey.
-        countered = [marked and row["counter"] is not None for row in rows]
-        axes.plot(x[countered], y[countered], ".", color=INK, markersize=2.5)
-        for winner, marker, colour in (("undecided", "$?$", INK), ("failed", "x", "white")):
-            chosen = [marked and row["winner"] == winner for row in rows]
-            axes.plot(x[chosen], y[chosen], linestyle="", marker=marker, color=colour, markersize=5, mew=0.6)
-        axes.grid(False)
-        across.mark(axes.xaxis)
-        up.mark(axes.yaxis)
+        for look, applies in _MARKS if marked else ():
+            x, y = (_positions(scale, list(filter(applies, rows))) for scale in grid.scales[:2])
+            axes.plot(x, y, linestyle="", marker=look.marker, color=look.colour, markersize=5, mew=0.6)
     handles: list[Any] = [Patch(color=look.colour, label=label) for look, label, _ in _groups(grid.rows)]
-    if marked and any(row["counter"] is not None for row in grid.rows):
-        handles.append(Line2D([], [], linestyle="", marker=".", color=INK, label="a counter-plan exists"))
+    look, applies = _MARKS[0]
+    if marked and any(map(applies, grid.rows)):
+        handles.append(Line2D([], [], linestyle="", marker=look.marker, color=look.colour, label=look.label))
     _finish(grid, figure, handles, "Who wins")
+
+
+def arrival_map(grid: Grid, figure: Any) -> None:
+    """When a winning evader arrives, over the first two keys."""
+    times = [row["arrival"] for row in grid.rows if row["arrival"] is not None]
+    ramp = ScalarMappable(Normalize(min(times) * (1 - _LEAST_SPAN), max(times) * (1 + _LEAST_SPAN)), _RAMP)
+    panels = list(grid.panels(figure, 2, 4.8))
+    for axes, rows in panels:
+        _fill(grid, axes, rows, [
+            _SIDES[row["winner"]].colour if row["arrival"] is None else ramp.to_rgba(row["arrival"])
+            for row in rows
+        ])  # fmt: skip
+    figure.colorbar(ramp, ax=[axes for axes, _ in panels], label="arrival [s]")
+    others = [side for side in WINNERS[1:] if any(row["winner"] == side for row in grid.rows)]
+    handles = [Patch(color=_SIDES[side].colour, label=_SIDES[side].label) for side in others]
+    _finish(grid, figure, handles, "When the evader arrives")
+
+
+def _fill(grid: Grid, axes: Any, rows: list[Row], colours: list[Any]) -> None:
+    """Colour each game's cell. Those of games not yet solved stay white."""
+    across, up = grid.scales[:2]
+    xs, ys = across.edges(), up.edges()
+    cells = np.ones((len(ys) - 1, len(xs) - 1, 4))
+    at = np.searchsorted(ys, _positions(up, rows)) - 1, np.searchsorted(xs, _positions(across, rows)) - 1
+    cells[at] = to_rgba_array(colours)
+    few = cells[..., 0].size <= _MOST_MARKED
+    axes.pcolormesh(
+        xs, ys, cells, **({"edgecolors": "white", "linewidth": 0.4} if few else {"rasterized": True})
+    )
+    axes.grid(False)
+    across.mark(axes.xaxis)
+    up.mark(axes.yaxis)
 
 
 def curves(grid: Grid, figure: Any) -> None:

@@ -1,0 +1,85 @@
+"""A sweep's pictures, from made-up outcomes."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import counterplay as cp
+from counterplay.studies.outcome import Outcome, failure
+from counterplay.studies.study import Study
+from counterplay.studies.sweep import define
+from counterplay.views.study import write_pictures
+
+OUTCOMES = [
+    Outcome("evader", "proved", "", 3.0, 900.0, 1),
+    Outcome("evader", "local", "", 22.0, 500.0, 9, counter=21.0),
+    Outcome("pursuers", "searched", "", None, 0.5, 4),
+    Outcome("undecided", "local", "", None, 500.0, 30),
+    failure("Crashed"),
+]
+
+
+def study(vary, finished=None, **options):
+    design, _ = define("paper-1", vary, **options)
+    numbers = range(1, design.size + 1)[:finished]
+    return Study(design, {number: OUTCOMES[(number - 1) % 5] for number in numbers})
+
+
+def legend(figure):
+    return {
+        one.get_text(): handle
+        for one, handle in zip(figure.legends[0].texts, figure.legends[0].legend_handles)
+    }
+
+
+def test_each_cell_of_a_map_has_its_games_colour():
+    drawn = study({"asset.deadline": "60,3,30", "evader.max_acceleration": "6,8 G"}, finished=5)
+    figure = cp.plot_study(drawn, figure=Figure())
+    (axes,), keys = figure.axes, legend(figure)
+    cells = axes.collections[0].get_array()
+    places = {
+        "evader wins, proved": (0, 2),
+        "evader wins, local": (1, 2),
+        "pursuers win, searched": (0, 0),
+        "undecided": (1, 0),
+        "failed": (0, 1),
+    }
+    for label, place in places.items():
+        assert tuple(cells[place]) == pytest.approx(keys[f"{label} (1)"].get_facecolor())
+    assert len({tuple(cell) for cell in cells.reshape(-1, 4)}) == 6
+    assert (axes.get_ylabel(), list(axes.get_yticks())) == (
+        "evader.max_acceleration [G]",
+        pytest.approx([6, 8]),
+    )
+    assert figure.get_suptitle() == "Who wins: 5 of 6 games so far"
+
+
+def test_rates_count_every_game_and_have_wilsons_intervals():
+    drawn = study({"evader.mass": "normal(1000,9)", "pursuers": "1,2"}, draws=20)
+    interval = stats.binomtest(8, 20).proportion_ci(method="wilson")
+    rate = drawn.rates[1]
+    assert (rate["pursuers"], rate["games"], rate["evader_rate"], rate["failed_rate"]) == (2, 20, 0.4, 0.2)
+    assert (rate["evader_low"], rate["evader_high"]) == pytest.approx(interval)
+    figure = cp.plot_study(drawn, figure=Figure())
+    assert list(legend(figure)) == ["evader wins", "pursuers win", "undecided", "failed"]
+    bars = figure.axes[0].containers[0].lines[2][0].get_segments()
+    assert np.array(bars)[:, :, 1] == pytest.approx(np.array([interval] * 2))
+
+
+@pytest.mark.parametrize(
+    ("vary", "finished", "names"),
+    [
+        ({"asset.deadline": "30"}, None, ["curves"]),
+        ({"evader.name": [r"$\bad{$", "_x"]}, None, ["curves"]),
+        ({"pursuers": "1,2", "formation": "ring,line", "spacing": "5,5"}, None, ["map", "arrival"]),
+        ({"pursuers": "1,2", "solver.memory": "true,false"}, 0, ["map"]),
+        ({"pursuers": "1,2", "spacing": "1,2", "asset.deadline": "1..40"}, None, ["rates"]),
+        ({"evader.mass": "uniform(1,2)", "evader.limit": "choice(box,norm)"}, None, ["rates", "draws"]),
+        ({"evader.mass": "uniform(1,2)"}, 0, ["rates", "draws"]),
+    ],
+)
+def test_every_kind_of_study_has_pictures(vary, finished, names, tmp_path):
+    files = write_pictures(study(vary, finished), tmp_path, ["svg"])
+    assert [file.stem for file in files] == names
+    assert next(iter(vary)) in files[-1].read_text(encoding="utf-8")
