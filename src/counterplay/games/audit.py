@@ -1,5 +1,6 @@
 """How sure a verdict is: prove that the loser has no answer, or else search widely for one."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -68,4 +69,4 @@ def _search(problems: Problems, tasks: list[Response], workers: Workers) -> Find
 def _slices(windows: list[tuple[float, float]], span: float) -> Iterator[tuple[float, float]]:
     for begin, end in windows:
         cuts = np.linspace(begin, end, 1 + max(1, math.ceil(_SLICES * (end - begin) / span - 1e-6))).tolist()
-        yield from ((low, high) for low, high in zip(cuts, cuts[1:]) if high > 0)
+        yield from ((low, high) for low, high in itertools.pairwise(cuts) if high > 0)

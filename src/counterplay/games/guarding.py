@@ -1,5 +1,6 @@
 """An asset-guarding game, as data. Every number is in the game's `units`."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
@@ -154,7 +155,9 @@ class GuardingGame:
             evasion_radius=checks.positive(self.evasion_radius, "evasion_radius"),
         )
         if self.evasion_radius < self.capture_radius:
-            cause = f"found {self.evasion_radius:g}; it must be at least the capture radius, {self.capture_radius:g}"
+            cause = (
+                f"found {self.evasion_radius:g}, which is below the capture radius, {self.capture_radius:g}"
+            )
             raise InputError(cause, "evasion_radius")
         for key in ("floor", "ceiling"):
             if getattr(self, key) is not None:
@@ -237,7 +240,7 @@ def _checked_path(path: Any, deadline: float) -> tuple[tuple[float, ...], ...]:
         raise InputError(f"expected 2 to {checks.MAX_TABLE_VALUES // 4:,} rows of time and position", "path")
     size = len(checks.vector(path[0], "path", (3, 4)))
     rows = sorted(checks.vector(row, "path", (size,)) for row in path)
-    for row, following in zip(rows, rows[1:], strict=False):
+    for row, following in itertools.pairwise(rows):
         if row[0] == following[0]:
             raise InputError(f"has the time {row[0]:g} twice", "path")
     if rows[0][0] > 0 or rows[-1][0] < deadline:

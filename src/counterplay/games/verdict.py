@@ -33,7 +33,7 @@ def decide(match: Guarding, stop: Stop) -> Outcome:
         if "evader" in one.records and match.closest(plan, chasers)[1].min() > game.capture_radius:
             reason = (
                 f"{plan.name} reaches the asset at {figure(plan.duration)} s, "
-                "and no pursuer found a way to capture that plan in the rounds."
+                "and no pursuer's best response captures it."
             )
             return Outcome(Verdict("evader", "local", one.number, reason), plan, one.pursuers)
 

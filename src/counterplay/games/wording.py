@@ -27,7 +27,8 @@ def guarding(result: Any) -> list[str]:
     lines = [
         f"{headline} ({_STRENGTHS[verdict.strength]})." if headline else "The game is undecided.",
         verdict.reason,
-        f"The closest pass is {figure(closest.distance)} {unit}, by {closest.pursuer} at {figure(closest.time)} s.",
+        f"The closest pass is {figure(closest.distance)} {unit}, "
+        f"by {closest.pursuer} at {figure(closest.time)} s.",
         *_guidance(result, unit),
         *_certainty(result),
         f"The rounds converged in round {result.converged_round}."
@@ -65,7 +66,8 @@ def _guidance(result: Any, unit: str) -> list[str]:
         return [f"Guidance laws capture the evader's plan in {caught_by} of {len(runs)} flights."]
     nearest = figure(min(run.closest for run in runs))
     return [
-        f"The plan beats every guidance law: all {len(runs)} guided pursuers miss, by {nearest} {unit} or more."
+        f"The plan beats every guidance law: all {len(runs)} guided pursuers miss, "
+        f"by {nearest} {unit} or more."
     ]
 
 
@@ -77,11 +79,12 @@ def _certainty(result: Any) -> list[str]:
         if verdict.winner == "evader":
             return ["Proof: a bound on where the pursuers can be shows that none can touch this plan."]
         return ["Proof: a bound on where the evader can be shows that it cannot arrive in time."]
+    when = counter and figure(counter.duration)
     if counter is not None and verdict.winner == "evader":
         how = "turn back and capture" if _turns_back(result) else "capture"
-        line = f"But a pursuer that knows the plan can {how} it: {counter.name} does at {figure(counter.duration)} s."
+        line = f"But a pursuer that knows the plan can {how} it: {counter.name} does at {when} s."
     elif counter is not None:
-        line = f"But an evader that knows these plans can get past them: it arrives at {figure(counter.duration)} s."
+        line = f"But an evader that knows these plans can get past them: it arrives at {when} s."
     elif verdict.strength == "searched":
         line = "A search over all final times, from many guesses, found no answer for the loser."
     elif result.audited:

@@ -28,7 +28,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 _UFUNCS: dict[str, Callable[..., Any]] = {
     **{name: getattr(ca, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1")},
     **{name: getattr(ca, name) for name in ("log", "log10", "log1p", "sqrt", "sign", "floor", "ceil")},
-    **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "arctan2": ca.atan2,
     "hypot": lambda a, b: ca.sqrt(a * a + b * b), "fabs": ca.fabs, "conjugate": lambda a: a,
     "maximum": ca.fmax, "minimum": ca.fmin, "fmax": ca.fmax, "fmin": ca.fmin,
     "less": operator.lt, "less_equal": operator.le, "greater": operator.gt, "greater_equal": operator.ge,

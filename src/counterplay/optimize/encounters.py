@@ -14,9 +14,6 @@ from counterplay.optimize.problem import Goal, Hazard
 # Shares of the trajectory's size. A radius under the first is aimed at dead centre, as reaching its rim
 # would save next to nothing. A larger one is aimed at just inside, so that the replay lands within it.
 _SMALL_RADIUS, _INSET = 3e-4, 1e-5
-# Hazards are given this much extra room, as a share of their radius, so that a plan that has been moved
-# clear of one is not moved again by a rounding error.
-_ROOM = 1e-3
 # The sideways lean given to the normal of a violated pass. In a symmetric game it is the only thing that
 # tells the solver that it may leave the plane of symmetry.
 _LEAN = 0.02
@@ -111,7 +108,8 @@ class Clearance(Constraint):
         self.groups, self.position, self._rate = len(hazards), np.array(position), rate
         self._tracks = Tracks([hazard.track for hazard in hazards])
         self._radius = np.array([hazard.radius for hazard in hazards])
-        self._aim = self._radius * (1 + _ROOM)
+        self._room = self._radius * [hazard.room for hazard in hazards]
+        self._aim = self._radius + self._room
 
     def rows(self, mesh: Mesh, samples: Samples, scale: Array) -> Rows:
         nodes = samples.point[: mesh.nodes]
@@ -149,7 +147,7 @@ class Clearance(Constraint):
         return self._radius - self._tracks.closest(flight.track.part(self.position))[1]
 
     def tighten(self, mesh: Mesh, flight: Flight, missed: Array, excess: Array) -> Array:
-        self._aim += missed * (1.5 * excess + _ROOM * self._radius)
+        self._aim += missed * (1.5 * excess + self._room)
         return np.empty(0)
 
     def _moments(self, path: Track, nodes: int) -> tuple[Array, Array]:

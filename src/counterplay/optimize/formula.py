@@ -174,7 +174,7 @@ def _user_kernel(signature: Any, z: Array, p: Array, order: int, label: str) -> 
     except Exception as error:  # any code at all may be inside
         cause = str(error.__cause__ or error).partition("\n")[0] or type(error).__name__
     if order:
-        message = f"{label} cannot be traced ({cause}), so it is differentiated by finite differences, which is slower"
+        message = f"{label} cannot be traced ({cause}), so it uses finite differences, which are slower"
         warnings.warn(message, CounterplayWarning, stacklevel=2)
 
     def same_size(z: Array, p: Array) -> Array:

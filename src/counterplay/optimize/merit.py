@@ -8,7 +8,7 @@ from counterplay.optimize.transcription import Local
 
 
 class Merit:
-    """The cost plus an exact L1 penalty. Heavier weights than the multipliers call for would refuse good steps."""
+    """The cost plus an exact L1 penalty, just heavier than the multipliers: more would refuse good steps."""
 
     def __init__(
         self, local: Local, step: Step, pull: Array, prices: tuple[float, float], met: float

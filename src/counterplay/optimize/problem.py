@@ -42,6 +42,8 @@ class Hazard(NamedTuple):
 
     track: Track
     radius: float
+    # Aim for this share more, so that a plan that has been moved clear is not moved again by rounding.
+    room: float = 1e-3
 
 
 class Obstacle(NamedTuple):
@@ -102,7 +104,7 @@ class Task:
         return () if value is None else (value,)
 
     def prepared(self, owner: str) -> Any:
-        """A copy whose functions are labelled with their owner, and traced once however often it is solved."""
+        """A copy whose functions name their owner, and are traced once however often it is solved."""
         changes = {key: named(getattr(self, key), owner, key) for key in FUNCTIONS if key != "path"}
         paths = tuple(named(function, owner, "path") for function in self.functions("path"))
         return dataclasses.replace(self, path=paths, **changes)

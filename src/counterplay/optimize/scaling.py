@@ -10,6 +10,7 @@ from counterplay.optimize.kernel import finite
 _REACH_SHARE = 0.25
 # Bounds far wider than what the controls use say little about their size; shrink them by up to this.
 _LEAST_USE = 0.03
+_NO_BOUND = 1e-3  # a bound of which less is used stands for none, and says nothing about size
 _NUDGE = 0.05
 
 
@@ -81,4 +82,7 @@ def _control_scales(response: Array, moved: Array, size: Array, used: Array, hal
         needed = np.where(needed > 0, needed, np.where(response > 0, size[:, None] / response, 0).max(axis=0))
         needed = np.where(needed > 0, needed, 1.0)
     free = np.where(used > 0, np.maximum(used, 0.3 * needed), needed)
+    if use < _NO_BOUND:
+        return np.where(bounded, half * 3 * use, free)
+    bounded &= half * _NO_BOUND < np.maximum(100 * free, half[bounded].min(initial=np.inf))
     return np.where(bounded, half * np.clip(3 * use, _LEAST_USE, 1), free)

@@ -19,6 +19,7 @@ _RELAX = 0.2  # the proximal weight's factor after a good step
 _FIRST_PENALTY, _MOST_PENALTY = 30.0, 3e3
 # Virtual controls cost this many times what slack does, so that a best effort can be flown.
 _FIRST_VIRTUAL_RATIO, _MOST_VIRTUAL_RATIO = 10.0, 1e4
+_RUNAWAY = 1e30  # in any units: the cost has no lower bound
 _STATIONARY = 1e-6  # a predicted decrease this small ends the solve
 _STUCK = 1e-4  # and so does one that is this share of a violation that will not go away
 _MEMORY = 4  # a step need only improve on the worst of this many iterates
@@ -47,7 +48,7 @@ class Descent:
     def run(self, iterations: int) -> Exit:
         self.recent, virtual, adapted = [self.local], False, False
         for iteration in range(1, iterations + 1):
-            if self.proximal > _MOST_PROXIMAL:
+            if self.proximal > _MOST_PROXIMAL or abs(self.local.variables).max() > _RUNAWAY:
                 return "numerical_error"
             curvature, prices = hessian(self.nlp, self.local, self.multipliers), self._prices()
             step = convex_step(
@@ -92,7 +93,7 @@ class Descent:
         return merit.predicted * discount / (_STATIONARY * size + _STUCK * merit.left)
 
     def _move(self, merit: Merit, multipliers: Multipliers) -> tuple[float, float]:
-        """Take as much of the step as lowers the merit function enough. Return that share, and how well it did."""
+        """Take as much of the step as lowers the merit enough. Return that share, and how well it did."""
         bar, self.multipliers = (
             max(map(merit, self.recent)) + 1e-9 * self.penalty,
             self.multipliers or multipliers,

@@ -76,7 +76,7 @@ def best_of(
     iterations: int = ITERATIONS,
     enough: Callable[[Plan], bool] = lambda plan: plan.status == "optimal",
 ) -> Plan:
-    """Solve from each guess in turn until `wanted` of the plans are good `enough`, and return the best plan."""
+    """Solve from each guess in turn until `wanted` plans are good `enough`, and return the best."""
     plans: list[Plan] = []
     outside = []
     with np.errstate(all="ignore"):

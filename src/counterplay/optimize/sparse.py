@@ -90,7 +90,7 @@ def _standard(programme: Programme, chosen: Array, virtual: bool) -> _Standard:
 
 @lru_cache(maxsize=16)
 def _pattern(nodes: int, width: int) -> tuple[Array, Array, Array, Array]:
-    """The upper triangle that the windows' blocks fill: its rows and columns, and each entry's place in it."""
+    """The upper triangle that the windows' blocks fill: its rows and columns, and each entry's place."""
     size = nodes * (width // 2) + 1
     windows = width // 2 * np.arange(nodes - 1)[:, None] + np.arange(width)
     windows[:, -1] = size - 1
