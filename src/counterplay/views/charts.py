@@ -69,7 +69,7 @@ def controls(stage: Stage, samples: int = 150) -> list[Chart]:
             units = {label.partition(" [")[2] for label in labels} - {""}
             label = f"control's size [{units.pop()}" if len(units) == 1 else "control's size"
             size = Curve(flight, time, np.linalg.norm(values, axis=0))
-            readings.append(_Reading(label, size, [layout.control_norm]))
+            readings.append(_Reading(label, size, (0, layout.control_norm)))
     return _gather(readings)
 
 
@@ -92,7 +92,7 @@ def accelerations(scene: Scene, stage: Stage, samples: int = 150) -> list[Chart]
             )
         if vehicle.limit == "norm":
             whole = Curve(flight, time, np.linalg.norm(values, axis=1) / size)
-            readings.append(_Reading(f"effective size [{unit}]", whole, [most]))
+            readings.append(_Reading(f"effective size [{unit}]", whole, (0, most)))
     return _gather(readings)
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from counterplay.errors import InputError
+from counterplay.files.places import in_file
 from counterplay.files.reading import PathLike, as_path
 from counterplay.files.writing import check_writable, write_atomically
 from counterplay.games.results import GameResult, Result
@@ -36,6 +37,9 @@ def report(result: Result | GameResult, folder: PathLike, formats: str | Iterabl
     for name in figures.__all__:
         with style.styled(), suppress(NothingToDraw):
             figure = getattr(figures, name)(scene, Sheet())
+            # Laying out is half of the work, and saving would do it again for every format.
+            figure.get_layout_engine().execute(figure)
+            figure.set_layout_engine(None)
             drawn[name] = {format: style.render(figure, format, mark) for format in {"png", *wanted}}
     text = page(scene, {name: files["png"] for name, files in drawn.items()})
 
@@ -45,7 +49,8 @@ def report(result: Result | GameResult, folder: PathLike, formats: str | Iterabl
             if name in drawn and format in wanted:
                 write_atomically(file, drawn[name][format])
             elif _is_stale(file, mark):
-                file.unlink()
+                with in_file(f"{file}: is out of date, and cannot be removed"):
+                    file.unlink()
     write_atomically(place / PAGE, text)
     return place / PAGE
 

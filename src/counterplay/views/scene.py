@@ -73,7 +73,7 @@ class Scene:
     def reach(self, stage: Stage) -> float:
         """How far a close-up must see, to hold the radii and the nearest pass with room to spare."""
         nearest = [one.distance for one in stage.encounters[:1]]
-        return 2.5 * max([*self.radii.values(), *nearest], default=0.0) or 1.0
+        return 2.2 * max([*self.radii.values(), *nearest], default=0.0) or 1.0
 
     def moment(self, stage: Stage) -> tuple[float, float]:
         """The span of time round the nearest pass and those beside it, with a margin after their ends."""

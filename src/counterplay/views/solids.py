@@ -10,6 +10,7 @@ from counterplay.models.checks import Array
 from counterplay.models.shapes import Plane, Point, Shape
 from counterplay.views import style
 
+LEVELS = ("floor", "ceiling")  # the labels of the solids that a view from above cannot show
 _ROUNDING = 1e-9  # of the view's size: a corner this near to a plane is on it
 
 
@@ -45,10 +46,10 @@ def bounds(game: GuardingGame | None, paths: Iterable[Array], until: float) -> A
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def padded(box: Array, to_scale: bool = True, thinnest: float = 0.25) -> Array:
-    """The box with a margin, and to scale with no side thinner than the share `thinnest` of the longest."""
+def padded(box: Array, to_scale: bool = True) -> Array:
+    """The box with a margin, and to scale with no side thinner than a quarter of the longest."""
     sides = box[1] - box[0]
-    sides = np.maximum(sides + 0.1 * sides.max(), thinnest * sides.max()) if to_scale else 1.1 * sides
+    sides = np.maximum(sides + 0.1 * sides.max(), sides.max() / 4) if to_scale else 1.1 * sides
     sides = np.where(sides > _ROUNDING * abs(box).max(axis=0), sides, np.maximum(1, 1e-3 * abs(box[0])))
     return box.mean(axis=0) + np.outer([-0.5, 0.5], sides)
 
@@ -63,7 +64,7 @@ def solids(game: GuardingGame | None, box: Array, time: float) -> list[Solid]:
         whose = {"all": "", "evader": " for the evader", "pursuers": " for the pursuers"}[zone.applies_to]
         colour = style.SIDES.get(zone.applies_to, style.MUTED)
         things.append((f"keep-out zone{whose}", colour, zone.shape, np.array(zone.position)))
-    for label, level in (("floor", game.floor), ("ceiling", game.ceiling)):
+    for label, level in zip(LEVELS, (game.floor, game.ceiling)):
         if level is not None and box[0, -1] <= level <= box[1, -1]:
             things.append((label, "#8c7a5b", Plane(up), level * up))
     return [

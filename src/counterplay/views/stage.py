@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Flight:
 
     def times(self, samples: int) -> Array:
         """The plan's nodes, where its controls have corners, with enough between them to look smooth."""
-        nodes = self.states.time if self.plan is None else self.plan.time
+        nodes = self.plan.time if self.plan else np.zeros(1)
         nodes = np.append(nodes[nodes < self.duration], self.duration)
         steps = len(nodes) - 1
         count = steps * max(samples // steps, 1) + 1
@@ -157,7 +157,7 @@ class Stage:
 
 def drawable(track: Track) -> Track:
     """The track up to where its numbers blow up, as those of a failed solve may."""
-    sound = (abs(np.column_stack([track.time, track.value, track.rate])) < MAX_MAGNITUDE).all(axis=1)
+    sound: Any = (abs(np.column_stack([track.time, track.value, track.rate])) < MAX_MAGNITUDE).all(axis=1)
     sound[1:] &= np.diff(track.time) > 0
     count = len(sound) if sound.all() else int(sound.argmin())
     if count < 2:

@@ -25,11 +25,11 @@ def cast(result: Result | GameResult) -> Cast:
 
 def final(result: Result | GameResult, actors: Cast) -> Stage:
     if isinstance(result, GameResult):
-        return Stage("Final plans", result.summary()[0], _named(actors, result.plans))
+        return Stage("Final plans", _costs(result.plans), _named(actors, result.plans))
     caption = {
         "evader": "The evader's winning plan, and each pursuer's best answer to it.",
         "pursuers": "The pursuers' winning plans, and the evader's best answer to them.",
-        "undecided": "The last plans that were made. They decide nothing.",
+        "undecided": "The pursuers' last plans, and the evader's answer to them. They decide nothing.",
     }[result.verdict.winner]
     return Stage("Final plans", caption, _flights(actors, [result.evader, *result.pursuers]), result.passes)
 

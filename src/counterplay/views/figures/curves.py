@@ -50,7 +50,7 @@ def convergence(result: Solved, ax: Where = None) -> Figure:
     changes = np.where(np.isfinite(changes), changes, np.nan)
     tolerance = [solved.game.solver.tolerance] if isinstance(solved, Result) else []
     # A logarithmic scale has no zero, so a plan that was kept is marked below everything else.
-    floor = min([*changes[changes > 0], *tolerance], default=1.0) / 10
+    floor = 10 ** (np.floor(np.log10(min([*changes[changes > 0], *tolerance], default=1.0))) - 1)
     colour = style.EVADER if tolerance else style.INK
     with panels(ax, "Convergence by round", 3.2) as sheet:
         axes = sheet.axes[0]
@@ -69,7 +69,7 @@ def convergence(result: Solved, ax: Where = None) -> Figure:
             label = f"change in the evader's states\n[Frobenius norm, in {length} and s]"
         else:
             label = "largest change in a state\n[share of its range]"
-        logarithmic(axes)
+        logarithmic(axes, floor if (changes == 0).any() else None)
         axes.set(xlabel="round", ylabel=label, xlim=(0.5, numbers.max() + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return sheet.figure
@@ -122,10 +122,8 @@ def draw(sheet: Panels, axes: Any, chart: charts.Chart, limit: str = "limit") ->
     """One chart on one pair of axes."""
     for flight, time, value, partner in chart.curves:
         look, shown = line(flight, len(chart.curves)), np.maximum(value, chart.floor or -np.inf)
-        if partner is not None:  # a pair of players is one's colour within the other's
-            axes.plot(
-                time, shown, **{**look, "color": partner.actor.colour, "lw": 2.4 * look["lw"], "ls": "-"}
-            )
+        if partner is not None:  # a pair's line alternates between its two colours
+            look |= {"ls": (0, (5, 5)), "gapcolor": partner.actor.colour}
         axes.plot(time, shown, **look)
     for index, level in enumerate(chart.levels):
         named = level.label != "limit"
@@ -139,13 +137,19 @@ def draw(sheet: Panels, axes: Any, chart: charts.Chart, limit: str = "limit") ->
     axes.margins(x=0.01)
 
 
-def logarithmic(axes: Any) -> None:
+def logarithmic(axes: Any, zero: float | None = None) -> None:
+    """A logarithmic scale, on which the power of ten `zero` stands for zero."""
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_locator(NullLocator())
-    low, high = axes.get_ylim()
-    if high < 100 * low:  # hold two labelled ticks at least
-        axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+    low, high = np.log10(axes.get_ylim())
+    if zero:
+        powers = np.arange(round(np.log10(zero)), np.ceil(high) + 1)
+        ticks = 10 ** powers[:: 1 + len(powers) // 9]
+        axes.set_yticks(ticks, ["0", *(f"{tick:g}" for tick in ticks[1:])])
+        axes.set_ylim(bottom=zero / 2)
+    elif high - low < 2:  # hold two labelled ticks at least
+        axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
 
 
 def _over_time(ax: Where, title: str, found: list[charts.Chart], limit: str = "limit") -> Figure:

@@ -14,7 +14,7 @@ _MOST_ROUNDS = 12  # panels on one page
 
 
 def paths(result: Solved, ax: Where = None) -> Figure:
-    """The final paths to scale. A game in space is drawn in 3-D, on flat axes or on 3-D ones."""
+    """The final paths. They are to scale, and for a game in space in 3-D, on flat axes or on 3-D ones."""
     scene = Scene.of(result)
     height = space.height(scene, space.around(scene, [scene.final])) + 0.8
     title = "The final paths, to scale" if scene.to_scale else "The final plans"
@@ -22,9 +22,9 @@ def paths(result: Solved, ax: Where = None) -> Figure:
         view = space.draw(sheet, sheet.axes[0], scene, scene.final)
         for one in scene.final.encounters[:1] if scene.to_scale else []:
             ends = [place(one.time) for place in map(scene.place, (one.centre, one.other)) if place]
-            look = {"marker": "o", "ms": 11, "mfc": "none", "color": style.INK, "mew": 0.9, "ls": ""}
+            look = {"marker": "D", "ms": 3.5, "color": style.INK, "lw": 0.9}
             if ends:
-                view.plot(np.mean(ends, axis=0), zorder=8, **look)
+                view.plot(np.array(ends), zorder=8, **look)
                 sheet.key(f"closest pass, {scene.length(one.distance)} at {figure(one.time)} s", **look)
     return sheet.figure
 
@@ -73,17 +73,18 @@ def rounds(result: Solved, ax: Where = None) -> Figure:
     stages = spread(scene.rounds, given or _MOST_ROUNDS)
     box, columns = space.around(scene, stages), min(len(stages), 2 if len(stages) == 4 else 3)
     cells = grid(len(stages), columns)
+    # To scale, a long and thin game would be a line in panels this small.
+    across, up = np.ptp(solids.padded(box), axis=0)[space.widest(box)]
+    squarish = scene.to_scale and 0.6 < up / across < 1.5
+    tall = 0.35 + min(6.4 / columns * (up / across if squarish else 0.6), 4)
     some = "" if len(stages) == len(scene.rounds) else ", a selection"
-    with panels(
-        ax, f"The plans round by round{some}", 0.9 + len(cells) * (0.5 + 3 / columns), cells
-    ) as sheet:
+    with panels(ax, f"The plans round by round{some}", 0.9 + len(cells) * tall, cells) as sheet:
         sheet.name(scene.paths((one for stage in stages for one in stage.flights), 1))
         for index, (axes, stage) in enumerate(zip(sheet.axes, stages)):
             view = space.Space(sheet, axes, scene, box, space.widest(box))
-            view.box = solids.padded(box, scene.to_scale, thinnest=0)
             view.setting(stage.flights[0].duration)
             view.flights(stage.flights)
-            view.frame(to_scale=False)
+            view.frame(to_scale=squarish)
             axes.set_title(stage.title, y=1)
             axes.xaxis.set_major_locator(MaxNLocator(3))
             axes.yaxis.set_major_locator(MaxNLocator(4))

@@ -13,6 +13,7 @@ from counterplay.views import style
 TURN, TILT = 0.42, 0.4  # radians, from looking along y and from level
 _EDGES = ((0, 0, 0), (1, 0, 0), (0, 0, 0))  # the corner from which each axis's scale runs: 0 low, 1 high
 _WALLS = (0, 1, 0)  # the far end of each axis
+_LINE = 0.035  # the height of a line of text, as a share of the picture
 _LETTER = 5.2  # points across a digit of a scale
 
 
@@ -26,7 +27,15 @@ def frame(ax: Any, box: Array, labels: Sequence[str]) -> None:
     """The far walls of the box with their grids, and a scale for each axis."""
     rows, sides = view(), box[1] - box[0]
     lengths = sides * np.linalg.norm(rows, axis=0)
-    ticks = [_ticks(*ends, share) for ends, share in zip(box.T, lengths / (abs(rows) @ sides).max())]
+    ticks = [
+        _ticks(ends[0], ends[1], share) for ends, share in zip(box.T, lengths / (abs(rows) @ sides).max())
+    ]
+    for axis in (1, 2):  # these scales are stacks of numbers, which need a line's height each
+        if (
+            len(ticks[axis]) > 2
+            and np.diff(ticks[axis])[0] * rows[1, axis] < _LINE * (abs(rows) @ sides).max()
+        ):
+            ticks[axis] = ticks[axis][::2]
     walls, lines = [], []
     base = _corner(box, _WALLS)
     for a, b in ((1, 2), (0, 2), (0, 1)):
@@ -35,9 +44,11 @@ def frame(ax: Any, box: Array, labels: Sequence[str]) -> None:
         )
         for one, other in ((a, b), (b, a)):
             lines += [[_moved(base, {one: at, other: end}) for end in box[:, other]] for at in ticks[one]]
-    panes = PolyCollection(np.array(walls) @ rows.T, fc=["#fafbfc"] * 2 + ["#f4f6f8"], ec="#cdd3dc", lw=0.7)
+    panes = PolyCollection(
+        list(np.array(walls) @ rows.T), fc=["#fafbfc"] * 2 + ["#f4f6f8"], ec="#cdd3dc", lw=0.7
+    )
     ax.add_collection(panes).set_zorder(0)
-    ax.add_collection(LineCollection(np.array(lines) @ rows.T, color=style.GRID, lw=0.7, zorder=0.5))
+    ax.add_collection(LineCollection(list(np.array(lines) @ rows.T), color=style.GRID, lw=0.7, zorder=0.5))
     for axis, label in enumerate(labels):
         _scale(ax, box, axis, ticks[axis], label)
     low, high = np.outer([-0.5, 0.5], abs(rows) @ sides) + rows @ box.mean(axis=0)

@@ -82,9 +82,10 @@ def draw_close_up(sheet: Panels, axes: Any, scene: Scene, stage: Stage) -> None:
     if len(nearest.plane.T) > 2:
         names = [f"along the pass, from {centre.name}", "across the pass"]
     across, up = (style.literal(scene.with_unit(name), 44) for name in names)
+    axes.locator_params(nbins=5)
     axes.set_xlabel(across, usetex=False)
     axes.set_ylabel(up, usetex=False)
-    axes.set(xlim=(-1.1 * reach, 1.1 * reach), ylim=(-0.7 * reach, 0.7 * reach), aspect="equal")
+    axes.set(xlim=(-1.45 * reach, 1.45 * reach), ylim=(-reach, reach), aspect="equal")
 
 
 def _with_passes(result: Solved) -> Scene:

@@ -63,7 +63,7 @@ class Space:
             if index == 0 and small:
                 self.plot(one.centre, zorder=2.5, **STAR)
                 self.sheet.key(one.label, **STAR)
-            elif one.faces:
+            elif one.faces and (len(self.scene.axes) - 1 in self.shown or one.label not in solids.LEVELS):
                 self._fill(one)
 
     def flights(self, flights: Sequence[Flight]) -> None:

@@ -37,17 +37,19 @@ def verification(result: Solved, ax: Where = None, **errors: Any) -> Figure:
         sheet.key(f"under each of {len(laws)} laws", color=style.MUTED, lw=0.9)
         passes.draw_close_up(sheet, sheet.axes[1], scene, stage)
         sheet.axes[1].set_title(f"Closest: {scene.length(stage.encounters[0].distance)}")
+        most = 0.0
         for name, track in flown.items():
             times = np.linspace(0, min(track.duration, evader.duration), 300)
             points = track.part(list(evader.actor.layout.position))(times)
             view.plot(points, **_LOOKS[name])
             departure = np.linalg.norm(points - evader.position(times), axis=1)
             sheet.axes[2].plot(times, departure, **_LOOKS[name])
+            most = max(most, departure.max())
             sheet.key(f"evader, {name}", **_LOOKS[name])
         if flown:
             sheet.axes[2].axhline(radius, color=style.INK, ls=DOTTED, lw=1.1)
             sheet.axes[2].set(xlabel=TIME, ylabel=scene.with_unit("distance"))
-            sheet.axes[2].set_title("The evader from its predicted path")
+            sheet.axes[2].set_title(f"Off the predicted path: {most:.2g} {scene.unit} at most")
     return sheet.figure
 
 

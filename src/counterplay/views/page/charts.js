@@ -52,8 +52,8 @@ function drawChart(svg, chart, stage, span, seek) {
     const add = (stroke, size, dash) => svg.append(shape("polyline",
       { points, stroke, fill: "none", "stroke-width": size, "stroke-dasharray": dash.join(" "), "stroke-linejoin": "round" },
       shape("title", {}, flight.label)));
-    if (curve.partner !== null) add(stage.flights[curve.partner].colour, 2.6 * thickness, []);
-    add(look.stroke, thickness, look.dash);
+    if (curve.partner !== null) add(stage.flights[curve.partner].colour, thickness, []);
+    add(look.stroke, thickness, curve.partner === null ? look.dash : [10, 10]);
   });
   let taken = Infinity; // the height of the last label, so that the next can stand clear of it
   for (const { value, label } of chart.levels.filter((level) => level.label !== "limit")) {
@@ -72,11 +72,11 @@ function drawChart(svg, chart, stage, span, seek) {
 
 /** Draw all of a stage's charts, and return the functions that move their cursors. */
 function drawCharts(stage, zoomed, seek) {
-  const parts = stage.charts.flatMap((chart, i) => {
-    const wide = chart.group === "Separation", figure = element("figure", { className: wide ? "wide" : "" });
-    figure.append(element("figcaption", {}, chart.label), blankChart.cloneNode());
-    return wide || chart.group === stage.charts[i - 1]?.group ? [figure] : [element("h3", {}, chart.group), figure];
-  });
+  const figure = (chart) => element("figure", {}, element("figcaption", {}, chart.label), blankChart.cloneNode());
+  const parts = [...new Set(stage.charts.map((chart) => chart.group))].flatMap((group) => [
+    group === "Separation" ? "" : element("h3", {}, group),
+    element("div", {}, ...stage.charts.filter((chart) => chart.group === group).map(figure)),
+  ]);
   byId("charts").replaceChildren(...parts);
   return [...byId("charts").querySelectorAll("svg")].map((svg, i) => {
     // A chart whose curves all end early, as the separation's may, spreads them over its whole width.

@@ -7,7 +7,7 @@ function drawCloseUp(stage, time) {
   const centre = stage.flights[focus.centre];
   byId("near-title").textContent = `Close-up, centred on ${shorten(centre.name)}`;
   const pen = new Pen(byId("close-up")), middle = [pen.width / 2, pen.height / 2];
-  const scale = Math.min(pen.width / 2, pen.height / 1.3) / stage.reach;
+  const scale = Math.min(pen.width / 2, pen.height / 1.6) / stage.reach;
   const project = (x, y) => [middle[0] + scale * x, middle[1] - scale * y];
 
   data.radii.forEach(({ size }, i) => {

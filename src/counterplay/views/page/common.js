@@ -3,6 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const INK = "#1c2430", MUTED = "#5d6776", GRID = "#e4e7ec";
+const FONT = 'system-ui, "Liberation Sans", sans-serif';
 const MOST_NAMED = 8; // players with a label beside their dot
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -93,12 +94,13 @@ class Pen {
     const small = flight.kind === "guided" || flight.kind === "earlier", alpha = flight.kind === "earlier" ? 0.45 : 1;
     const look = ended ? { fill: "white", stroke: flight.colour } : { fill: flight.colour, stroke: "white" };
     this.circle(point, small ? 4 : ended ? 4.5 : 6, { ...look, width: 1.5, alpha });
+    if (!small) this.written.push({ left: point[0] - 2, right: point[0] + 2, y: point[1] }); // so that no label hides it
   }
 
   /** Write at the first of the places where the text fits and covers no other, or not at all. */
   text(text, places, { colour = MUTED, align = "center", bold = false } = {}) {
     const context = Object.assign(this.context, { globalAlpha: 1, fillStyle: colour, strokeStyle: "white", lineWidth: 3 });
-    context.font = `${bold ? "600 12px" : "11px"} system-ui, "Liberation Sans", sans-serif`;
+    context.font = `${bold ? "600 12px" : "11px"} ${FONT}`;
     const width = context.measureText(text).width;
     for (const [x, y] of places) {
       const left = x - { left: 0, center: width / 2, right: width }[align];
@@ -111,9 +113,18 @@ class Pen {
     }
   }
 
+  upright(text, [x, y]) {
+    this.context.save();
+    this.context.translate(Math.max(x, 8), y);
+    this.context.rotate(-Math.PI / 2);
+    Object.assign(this.context, { globalAlpha: 1, fillStyle: INK, textAlign: "center", font: `11px ${FONT}` });
+    this.context.fillText(text, 0, 0);
+    this.context.restore();
+  }
+
   label(text, [x, y], colour) {
     const shown = shorten(text), half = 4 * shown.length + 10;
-    this.text(shown, [[x, y - 15], [x, y + 16], [x + half, y], [x - half, y]], { colour, bold: true });
+    this.text(shown, [-15, 16, 0, -28, 29].flatMap((up) => [0, half, -half].map((aside) => [x + aside, y + up])), { colour, bold: true });
   }
 }
 

@@ -16,6 +16,7 @@ from counterplay.views.terminal import plain
 
 _MOST_NUMBERS = 700_000  # in all the rounds together, which is about 5 MB; a longer game shows some rounds
 _PASS_NUMBERS = 200  # about what the close-up and separation of one pass take in a round
+_FEWEST = 30  # samples of a flight, in a round or in a crowd
 _MOST_KNOTS = 400  # of a path; the page joins them by cubics
 
 
@@ -38,8 +39,10 @@ def page_data(scene: Scene) -> dict[str, Any]:
         "asset": scene.game and arrays.track(scene.game.asset.track()),
         "assetColour": style.ASSET,
         "views": views,
-        "endings": [_stage(scene, stage, index, arrays, 150) for index, stage in enumerate(endings)],
-        "rounds": [_stage(scene, stage, len(endings), arrays, 30) for stage in rounds],
+        "endings": [
+            _stage(scene, stage, index, arrays, _samples(stage)) for index, stage in enumerate(endings)
+        ],
+        "rounds": [_stage(scene, stage, len(endings), arrays, _FEWEST) for stage in rounds],
         "allRounds": len(rounds) == len(scene.rounds),
         "arrays": arrays.stored,
     }
@@ -70,6 +73,10 @@ class _Arrays:
             "value": [self.add(axis, 6) for axis in value.T],
             "rate": [self.add(axis, 4) for axis in rate.T],
         }
+
+
+def _samples(stage: Stage) -> int:
+    return int(np.clip(2000 // len(stage.flights), _FEWEST, 150))
 
 
 def _view(scene: Scene, stages: Sequence[Stage], arrays: _Arrays) -> dict[str, Any]:

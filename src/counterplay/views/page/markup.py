@@ -20,7 +20,7 @@ def joined(parts: Iterable[object]) -> Html:
 
 def tag(name: str, *children: object, **attributes: object) -> Html:
     """An element; write `class_` for the attribute `class`."""
-    pairs = "".join(f' {key.rstrip("_")}="{escaped(str(value))}"' for key, value in attributes.items())
+    pairs = "".join(f' {key.rstrip("_")}="{escaped(value)}"' for key, value in attributes.items())
     return Html(f"<{name}{pairs}>" + ("" if name == "img" else f"{joined(children)}</{name}>"))
 
 

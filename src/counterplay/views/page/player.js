@@ -34,7 +34,7 @@ function choices(id, options) {
 
 function legend({ flights, view }) {
   const entries = new Map(flights.map((flight) => [flight.name, swatch(flight.colour, flight.name)]));
-  const others = new Map(data.views[view].solids.map((thing) => [thing.label, swatch(thing.colour, thing.label)]));
+  const others = new Map(data.views[view].solids.map((thing) => [thing.label, swatch(thing.colour, thing.label, "area")]));
   const earlier = flights.find((flight) => flight.kind === "earlier");
   if (earlier) others.set("earlier", swatch(`${earlier.colour}55`, "the evader's plan before"));
   if (flights.some((flight) => flight.dashed)) others.set("dashed", swatch("none", "not feasible", "dashed"));

@@ -11,10 +11,10 @@ function projection(pen, box, target) {
   const sides = box[1].map((high, axis) => high - box[0][axis]);
   const middle = target ?? sides.map((side, axis) => box[0][axis] + side / 2);
   const along = (row, values) => row.reduce((sum, weight, axis) => sum + weight * values[axis], 0);
-  const room = [Math.max(pen.width - 100, 40), Math.max(pen.height - 100, 40)];
+  const room = [Math.max(pen.width - 110, 40), Math.max(pen.height - 100, 40)];
   const fits = rows.map((row, i) => (camera.zoom * room[i]) / along(row.map(Math.abs), sides));
   const scales = data.toScale ? fits.map(() => Math.min(...fits)) : fits;
-  const origin = [pen.width / 2 + 22 + camera.shift[0], pen.height / 2 + camera.shift[1]];
+  const origin = [pen.width / 2 + 18 + camera.shift[0], pen.height / 2 + 4 + camera.shift[1]];
   const project = (point) => {
     const offset = point.map((value, axis) => value - middle[axis]);
     return [origin[0] + scales[0] * along(rows[0], offset), origin[1] - scales[1] * along(rows[1], offset)];
@@ -47,8 +47,9 @@ function drawFrame(pen, project, box) {
     const outer = corners.reduce((best, point) => (depth(point) > depth(best) + 0.5 ? point : best));
     const align = Math.abs(out[0]) < 0.5 ? "center" : out[0] < 0 ? "right" : "left";
     const beside = (value, gap) => project(moved(outer, axis, value)).map((part, i) => part + gap * out[i]);
-    const centre = (box[0][axis] + box[1][axis]) / 2, name = shorten(data.axes[axis]), top = Math.min(...edge(outer, axis).map((p) => p[1]));
-    if (Math.abs(out[1]) <= 0.05) pen.text(name, [[Math.max(beside(centre, 44)[0], 2), top - 13]], { colour: INK, align: "left" });
+    const centre = (box[0][axis] + box[1][axis]) / 2, name = shorten(data.axes[axis]);
+    const widest = Math.max(0, ...marks[axis].map(({ text }) => 6.3 * text.length));
+    if (Math.abs(out[1]) <= 0.05) pen.upright(name, beside(centre, widest + 20));
     else pen.text(name, [beside(centre, align === "center" ? 28 : 50), beside(centre, 30)], { colour: INK });
     for (const { value, text } of marks[axis]) pen.text(text, [beside(value, align === "center" ? 12 : 8)], { align });
   });

@@ -62,7 +62,7 @@ def gallery(pictures: Mapping[str, bytes]) -> Html:
     for name, png in pictures.items():
         caption = (getattr(figures, name).__doc__ or name).partition(".")[0] + "."
         width, height = struct.unpack(">II", png[16:24])
-        source = "data:image/png;base64," + base64.b64encode(png).decode()
+        source = Html("data:image/png;base64," + base64.b64encode(png).decode())
         image = tag("img", src=source, alt=caption, width=width, height=height)
         items.append(tag("figure", tag("button", image), tag("figcaption", tag("code", name), " ", caption)))
     return _section("Figures", tag("div", *items, id="gallery"))
