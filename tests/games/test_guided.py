@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 import counterplay as cp
 from counterplay.games import guided, posed
 from counterplay.games.followers import STANDARD
+from counterplay.games.results import Pass, Verdict
 from counterplay.models.track import Track
 
 AGILE = cp.PointMass(1e6)
@@ -82,7 +83,7 @@ def test_pn_at_a_steady_target_follows_the_closed_form(index):
 
 
 def test_the_commands_follow_the_linear_closed_forms():
-    """Head on at a target that pulls a: APN asks N a/2 (1 - t/T)^(N - 2), and PN N a/(N - 2) (1 - that power)."""
+    """Head on at a target that pulls a, with s = (1 - t/T)^(N - 2): APN asks Nas/2, PN Na(1 - s)/(N - 2)."""
     path = parabola([1e4, 0], [-500, 0], [0, 0.1], 20).track([0, 1])
     for run, track in guided.pursuit(game_of(cp.Body("P", AGILE, [0, 0, 500, 0])), [path], STANDARD)[0]:
         early = track.time < 9
@@ -212,6 +213,29 @@ def test_flights_repeat_the_runs_of_a_saved_result(solved, tmp_path):
     for run, track in flights:
         gap = track.value[-1, :3] - result.evader.state_at(run.time)[:3]
         assert np.linalg.norm(gap) == pytest.approx(run.closest, abs=0.01)
+
+
+def test_a_saved_model_has_flights_only_with_its_code(tmp_path):
+    def lagging(x, u, t):  # so quick a lag that it is stiff
+        return [x[2], x[3], x[4], x[5], 200 * (u[0] - x[4]), 200 * (u[1] - x[5])]
+
+    own = cp.Model(lagging, position=(0, 1), control_bounds=[(-9, 9)] * 2, steer=lambda x, a: a, name="lag")
+    game = game_of(cp.Body("P", own, [100, 30, -20, 0, 0, 0]))
+    plan = parabola([0, 0], [10, 0], [0, 0], 5)
+    runs = guided.runs(game, plan, [], "evader")
+    assert [run.captured for run in runs] == [True] * 6
+    chaser = replace(plan, name="P", state=np.zeros((2, 6)), rate=np.zeros((2, 6)))
+    verdict, passes = Verdict("undecided", "local", None, ""), (Pass("P", 0, 0),)
+    cp.save(
+        cp.Result(game, verdict, plan, (chaser,), passes, plan, (), "cycle", None, guidance=runs), tmp_path
+    )
+    assert guided.flights(cp.load(tmp_path)) == []
+    assert tuple(run for run, _ in guided.flights(cp.load(tmp_path, models={"lag": own}))) == runs
+
+
+def test_a_plan_that_is_not_finite_has_no_runs():
+    plan = parabola([0, 0], [np.nan, 0], [0, 0], 5)
+    assert runs_of(cp.Body("P", AGILE, [9, 9, 0, 0]), plan) == ()
 
 
 def test_the_papers_game_is_well_posed():

@@ -54,7 +54,7 @@ def test_a_pass_and_a_turn_back_are_two_windows(limit):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_graze_between_the_samples_is_never_proved_safe(seed):
-    """A body at full control for a random time is brushed by a target so fast that it is near for an instant."""
+    """A body at full control for a random time is brushed for an instant by a very fast target."""
     random = np.random.default_rng(seed)
     size, limit, gravity = 2 + seed % 2, ["box", "norm"][seed // 2 % 2], seed % 3 == 0
     start, when = random.normal(0, 50, 2 * size), random.uniform(0.1, 9)

@@ -34,7 +34,7 @@ def unit(rows):
 
 
 def flown(vehicle, start, horizon, units, headings):
-    """Positions under full control along `headings` (STEPS, FLIGHTS, d), by the classical Runge-Kutta rule."""
+    """States under full control along `headings` (STEPS, FLIGHTS, d), by Runge-Kutta steps."""
     size, h = len(start) // 2, horizon / STEPS
     controls = vehicle.max_acceleration * (np.sign(headings) if vehicle.limit == "box" else unit(headings))
     if vehicle.gravity:
@@ -56,7 +56,7 @@ def flown(vehicle, start, horizon, units, headings):
         b = rate(x + h / 2 * a, u)
         c = rate(x + h / 2 * b, u)
         states.append(x + h / 6 * (a + 2 * b + 2 * c + rate(x + h * c, u)))
-    return np.linspace(0, horizon, STEPS + 1), np.array(states)[..., :size]
+    return np.linspace(0, horizon, STEPS + 1), np.array(states)
 
 
 def slack(vehicle, start, horizon, units, directions, time, places):
@@ -68,8 +68,8 @@ def slack(vehicle, start, horizon, units, directions, time, places):
 @pytest.mark.parametrize("seed", range(24))
 def test_no_flight_leaves_the_bound(seed):
     random = np.random.default_rng(seed)
-    body = vehicle, start, horizon, units = random_body(random)
-    size = len(start) // 2
+    body = random_body(random)
+    size = len(body[1]) // 2
     directions = unit(
         np.vstack([np.eye(size), -np.eye(size), random.normal(size=(FLIGHTS - 2 * size, size))])
     )
@@ -77,7 +77,8 @@ def test_no_flight_leaves_the_bound(seed):
     headings = np.repeat(random.normal(size=(12, FLIGHTS, size)), STEPS // 12, axis=0)
     switch = random.integers(STEPS, size=FLIGHTS) * (random.random(FLIGHTS) < 0.6)
     headings = np.where((np.arange(STEPS)[:, None] >= switch)[..., None], directions, headings)
-    time, places = flown(*body, headings)
+    time, states = flown(*body, headings)
+    places = states[..., :size]
     assert slack(*body, directions, time, places).min() > -1e-9 * abs(places).max()
 
 
@@ -86,9 +87,21 @@ def test_the_bound_is_tight_on_the_papers_first_pass(limit):
     vehicle = cp.PointMass(8 * 32.174, limit=limit, drag="v2", mass=1000, diameter=5)
     body = vehicle, np.array([4000.0, 0, 30000, -3000, 0, 0]), 3.0, "ft"
     directions = unit(np.random.default_rng(0).normal(size=(FLIGHTS, 3)))
-    time, places = flown(*body, np.tile(directions, (STEPS, 1, 1)))
-    behind = slack(*body, directions, time, places)[-1].min(axis=0)
+    time, states = flown(*body, np.tile(directions, (STEPS, 1, 1)))
+    behind = slack(*body, directions, time, states[..., :3])[-1].min(axis=0)
     assert behind.min() > 0 and behind.max() < 25  # feet, of the 1,160 that 8 G gives in 3 s
+
+
+def test_the_drag_stays_within_its_bounds_in_a_dive_and_a_climb():
+    """Here speed hardly changes, so nothing hides a wrong range of density."""
+    vehicle = cp.PointMass(1, drag=cp.Table([0, 9], [1, 1]), mass=1e6, diameter=1)
+    for climb in (-1000, 1000):
+        start = np.array([0.0, 2e4, 0, climb])
+        time, states = flown(vehicle, start, 15.0, "si", np.tile([0.0, climb], (STEPS, 1, 1)))
+        kappa = vehicle.drag_factor("si") * cp.atmosphere().density(states[:, 0, 1])
+        k, bound = kappa * abs(states[:, 0, 3]), reach.bound(vehicle, start, 15.0, "si")
+        least_kappa, least_k, most_k = np.array(bound._drag)[:, bound._time[1:-1].searchsorted(time)]
+        assert (least_kappa <= kappa).all() and (least_k <= k).all() and (k <= most_k).all()
 
 
 def test_the_bound_knows_a_terminal_speed():

@@ -85,7 +85,8 @@ def _flights(
     game: GuardingGame, evader: Plan, pursuers: Sequence[Plan], winner: str, laws: Sequence[Law]
 ) -> Flights:
     if winner != "pursuers":
-        return pursuit(game, [flown_path(game, evader, game.evader)], laws)[0]
+        path = flown_path(game, evader, game.evader)
+        return pursuit(game, [path], laws)[0] if np.isfinite(path.cubics).all() else []  # a failed solve's
     position, tries, found = game.model(game.evader).position, raids(game, laws), []
     for body, plan in zip(game.pursuers, pursuers):
         path = flown_path(game, plan, body)

@@ -38,7 +38,7 @@ def _windows(game: GuardingGame, body: Body, target: Goal, horizon: float) -> li
     separation = _Separation(bound, target, np.array(body.start[: game.dimensions]))
     doubtful, unsafe = np.array([[0.0, horizon]]), []
     for cuts in _CUTS:
-        times = np.linspace(*doubtful.T, cuts + 1, axis=1)
+        times = np.linspace(doubtful[:, 0], doubtful[:, 1], cuts + 1, axis=1)
         pieces = np.stack([times[:, :-1], times[:, 1:]], axis=-1)
         throughout, at_an_end = separation.clear(times)
         edges = pieces[~throughout & at_an_end]

@@ -31,12 +31,12 @@ def approach(path: Track, goal: Goal) -> tuple[float, float]:
     grid = np.union1d(path.time, np.linspace(0, path.duration, _SAMPLES))
     sampled = np.concatenate([[np.inf], distances(grid), [np.inf]])
     passes = []
-    for index in np.flatnonzero((sampled[1:-1] < sampled[:-2]) & (sampled[1:-1] <= sampled[2:])):
+    for index in np.flatnonzero((sampled[1:-1] < sampled[:-2]) & (sampled[1:-1] <= sampled[2:])).tolist():
         times = grid
         for _ in range(_ZOOMS):
             times = np.linspace(times[max(index - 1, 0)], times[min(index + 1, len(times) - 1)], _ZOOM)
             found = distances(times)
-            index = found.argmin()
+            index = int(found.argmin())
         passes.append((float(times[index]), float(found[index])))
         if found[index] <= goal.radius:
             return passes[-1]

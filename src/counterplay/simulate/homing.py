@@ -90,78 +90,87 @@ class _Batch:
         numbers = {target: index for index, target in enumerate(dict.fromkeys(one.target for one in chases))}
         self._targets, self._which = Tracks(list(numbers)), np.array([numbers[one.target] for one in chases])
         self._until = np.array([one.until for one in chases])
+        self._rows = np.arange(len(chases))  # those that are still computed
 
     def fly(self, radius: float, hasty: bool) -> tuple[list[Flight], Array]:
         """The flights, and which of them came back after a stretch that `hasty` let them fly roughly."""
         until, x = self._until, np.array([one.start for one in self._chases])
         t, step = np.zeros(len(x)), _LONGEST_STEP * until
         seen = self._seen(t)
-        out = self._loop(x, seen)
+        out = self._kernel.value(np.hstack([x, seen]), self._parameters)
         flying, (lost, rough, returned) = np.ones(len(x), bool), np.zeros((3, len(x)), bool)
-        log, nearest, farthest = [(flying.copy(), t, x, out)], np.inf + t, radius + t
+        log, nearest, farthest = [_entry(flying, t, x, out)], np.inf + t, radius + t
         for count in range(_MAX_STEPS):
             gap, rate = self._relative(x, out, seen)
             distance, speed, opening = _length(gap), _length(rate), (gap * rate).sum(axis=1)
-            nearest, farthest = np.minimum(nearest, distance), np.maximum(farthest, distance)
-            rough |= hasty & (distance > _GONE * np.maximum(nearest, radius))
-            returned |= rough & (distance < _BACK * np.maximum(nearest, radius))
+            nearest = np.maximum(np.minimum(nearest, distance), radius)
+            farthest = np.maximum(farthest, distance)
+            rough |= hasty & (distance > _GONE * nearest)
+            returned |= rough & (distance < _BACK * nearest)
             flying &= (t < until) & ((distance > radius) | (opening < 0)) & ~returned
             if (blind := flying & (distance < _BLIND * radius)).any():
                 end = np.minimum(t - opening / speed**2, until)
-                log.append((blind & (end > t), end, x + (end - t)[:, None] * out[:, : self._states], out))
-                flying &= ~blind
-            lost |= flying & (step < _SHORTEST_STEP * until)
-            flying &= ~lost
+                log.append(
+                    _entry(blind & (end > t), end, x + (end - t)[:, None] * out[:, : self._states], out)
+                )
+            lost |= flying & ~blind & (step < _SHORTEST_STEP * until)
+            flying &= ~(blind | lost)
             if not flying.any():
                 break
+            if 2 * flying.sum() <= len(self._rows):  # not more often, as each size of batch must be set up
+                self._rows = np.flatnonzero(flying)
             # Covering at most half the range in a step, a body cannot jump over a pass.
             step = np.minimum(step, np.minimum(distance / speed / 2, _LONGEST_STEP * until))
-            end = np.where(flying, np.where(t + 1.01 * step < until, t + step, until), t)
-            trial, drift = self._step(t, end, x, out)
+            end, rows = np.where(flying, np.where(t + 1.01 * step < until, t + step, until), t), self._rows
+            trial, drift = self._step(t[rows], end[rows], x[rows], out[rows])
             tolerance = np.where(rough, _ROUGH, min(_TOLERANCE * 10.0 ** (count // _PATIENCE), _ROUGH))
-            error = drift / (tolerance * farthest)
-            good = flying & (error <= 1)
-            step = (end - t) * np.fmin(np.fmax(0.85 * error**-0.2, 0.2), 4)  # a NaN shrinks it
-            t = np.where(good, end, t)
-            x, out, seen = (np.where(good[:, None], *pair) for pair in zip(trial, (x, out, seen)))
-            log.append((good, t, x, out))
-        for index in np.flatnonzero(lost | flying):
+            error = drift / (tolerance * farthest)[rows]
+            step[rows] = (end - t)[rows] * np.fmin(np.fmax(0.85 * error**-0.2, 0.2), 4)  # a NaN shrinks it
+            good = flying[rows] & (error <= 1)
+            for whole, new in zip((t, x, out, seen), trial):
+                whole[rows[good]] = new[good]
+            log.append(_entry(rows[good], t, x, out))
+        for index in np.flatnonzero(lost | flying).tolist():
             message = f"{self._chases[index].name} cannot be integrated past {t[index]:.4g} s, and ends there"
             warnings.warn(message, CounterplayWarning, stacklevel=2)
         # A flight that is over at once still needs a piece to be a track.
-        log.append((t == 0, t + _SHORTEST_STEP * until, x, out))
-        return [self._flight(*row) for row in zip(*(np.stack(part, axis=1) for part in zip(*log)))], returned
+        log.append(_entry(t == 0, t + _SHORTEST_STEP * until, x, out))
+        return self._flights(*map(np.concatenate, zip(*log))), returned
 
-    def _step(self, t: Array, end: Array, x: Array, out: Array) -> tuple[tuple[Array, Array, Array], Array]:
-        """The state, the loop's output and the target at `end`; and how far the error could move the body."""
-        step = (end - t)[:, None]
+    def _step(self, t: Array, end: Array, x: Array, out: Array) -> tuple[tuple[Array, ...], Array]:
+        """The time, state, loop's output and target at `end`; and how far the error could move the body."""
+        step, parameters = (end - t)[:, None], self._parameters[self._rows]
         seen = self._seen(t + _SHARES[:, None] * step.T)
         outs, states = np.empty((len(_SHARES) + 1, *out.shape)), []
         outs[0] = out
         for stage, weights in enumerate(_WEIGHTS):
             states.append(x + step * np.einsum("s,sbn->bn", weights, outs[: stage + 1, :, : self._states]))
-            outs[stage + 1] = self._loop(states[-1], seen[stage])
+            outs[stage + 1] = self._kernel.value(
+                np.concatenate([states[-1], seen[stage]], axis=1), parameters
+            )
         place, velocity = ((pair[-1] - pair[-2])[:, self._position] for pair in (states, outs))
-        drift = (
-            _length(place) + _length(velocity) * (self._until - t) + 0 * outs.sum(axis=(0, 2))
-        )  # keeps a NaN
-        return (states[-2], outs[-2], seen[-1]), drift
+        drift = _length(place) + _length(velocity) * (self._until[self._rows] - t)
+        return (end, states[-2], outs[-2], seen[-1]), np.where(
+            np.isfinite(outs).all(axis=(0, 2)), drift, np.nan
+        )
 
     def _seen(self, t: Array) -> Array:
         """The time and the target's motion, as the kernel takes them."""
-        return np.concatenate([t[..., None], *self._targets.motion(self._which, t)], axis=-1)
-
-    def _loop(self, x: Array, seen: Array) -> Array:
-        return self._kernel.value(np.concatenate([x, seen], axis=1), self._parameters)
+        return np.concatenate([t[..., None], *self._targets.motion(self._which[self._rows], t)], axis=-1)
 
     def _relative(self, x: Array, out: Array, seen: Array) -> tuple[Array, Array]:
-        size = len(self._position)
-        return seen[:, 1 : 1 + size] - x[:, self._position], seen[:, 1 + size : -size] - out[
-            :, self._position
-        ]
+        position, size = self._position, len(self._position)
+        return seen[:, 1 : 1 + size] - x[:, position], seen[:, 1 + size : -size] - out[:, position]
 
-    def _flight(self, kept: Array, time: Array, state: Array, out: Array) -> Flight:
-        return Flight(Track(time[kept], state[kept], out[kept, : self._states]), out[kept, self._states : -1])
+    def _flights(self, row: Array, time: Array, state: Array, out: Array) -> list[Flight]:
+        rate, control = out[:, : self._states], out[:, self._states : -1]
+        each = np.split(row.argsort(kind="stable"), np.bincount(row).cumsum()[:-1])
+        return [Flight(Track(time[own], state[own], rate[own]), control[own]) for own in each]
+
+
+def _entry(chosen: Array, *columns: Array) -> list[Array]:
+    """The numbers of the chosen rows, and copies of them."""
+    return [column[chosen] for column in (np.arange(len(columns[0])), *columns)]
 
 
 def _length(rows: Array) -> Array:

@@ -13,7 +13,7 @@ from counterplay.models.checks import Array
 from counterplay.models.units import UNITS
 from counterplay.models.vehicles import PointMass, SimpleMotion, Vehicle
 
-# Neither number bears on soundness. With these, more of either gains under 1% of a paper pursuer's reach.
+# Neither number bears on soundness: more of either gives a tighter bound, and takes longer.
 _CELLS, _PASSES = 40, 2
 
 

@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from counterplay.errors import InputError
+from counterplay.games.followers import STANDARD
 from counterplay.games.results import Result
 from counterplay.games.trial import Errors, Trial, Trials
 from counterplay.models import checks
+from counterplay.studies.intervals import wilson
 
 MAX_RUNS = 20_000  # each keeps its track, of about 50 kB
 _BATCH = 1_000  # guided flights at once, which bounds the memory
-_Z = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +51,12 @@ def monte_carlo(
     random = np.random.default_rng(seed)
     errors: list[Errors] = []
     while len(errors) < runs:
-        drawn = Errors(*(random.normal(0, value) for value in spread))
+        drawn = Errors(
+            random.normal(0, spread.drag), random.normal(0, spread.mass), random.normal(0, spread.start)
+        )
         if min(drawn.drag, drawn.mass) > -1:
             errors.append(drawn)
-    size = math.ceil(_BATCH / (6 * len(result.pursuers)))
+    size = math.ceil(_BATCH / (len(STANDARD) * len(result.pursuers)))
     trials = [one for first in range(0, runs, size) for one in shared.fly(errors[first : first + size])]
-    rate = sum(one.arrives and one.evades for one in trials) / runs
-    return MonteCarlo(tuple(trials), tuple(errors), rate, _wilson(rate, runs))
-
-
-def _wilson(rate: float, runs: int) -> tuple[float, float]:
-    """Unlike the normal interval, it keeps some width when every flight succeeds."""
-    pull = _Z**2 / runs
-    centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-    return (centre - half) / (1 + pull) if rate > 0 else 0.0, (centre + half) / (
-        1 + pull
-    ) if rate < 1 else 1.0
+    successes = sum(one.arrives and one.evades for one in trials)
+    return MonteCarlo(tuple(trials), tuple(errors), successes / runs, wilson(successes, runs))
