@@ -44,13 +44,13 @@ with style.styled():
     note(side, "2. turns round", flown[flown[:, 0].argmax()], (-22, -12), style.INK, "right")
     note(side, f"3. and arrives\nat {evader.duration:.1f} s", flown[-1], (-8, -22), style.INK, "right")
     side.set(xlabel="x [ft]", ylabel="altitude [ft]", aspect="equal")
-    side.margins(0.04, 0.3)
+    side.margins(0.04, 0.36)
     side.set_title(f"paper-1, from the side. {result.summary()[0]}", weight="bold", size=10.5)
 
     figures.close_up(result, near)
     near.get_legend().remove()
     radius = result.game.evasion_radius
-    near.set(xlim=(-2 * radius, 2 * radius), xlabel="from the evader [ft]")
+    near.set(xlim=(-2 * radius, 2 * radius), ylim=(-2 * radius, 2 * radius), xlabel="from the evader [ft]")
     note(near, f"{radius:g} ft kept clear", (0, radius), (0, 10), red)
     near.set_title("The dodge, close up", weight="bold", size=10.5)
     picture = Image.open(io.BytesIO(style.render(figure, "png", dpi=160)))

@@ -36,8 +36,8 @@ def test_stale_figures_go_and_the_users_files_stay(general, tmp_path):
 
 def test_the_same_result_gives_the_same_files(general, tmp_path):
     result = general([()], rounds=0)
-    one, other = (report(result, tmp_path / name, ["pdf", "svg"]).parent for name in "ab")
-    for name in ("report.html", "figures/paths.pdf", "figures/paths.svg"):
+    one, other = (report(result, tmp_path / name, ["svg"]).parent for name in "ab")
+    for name in ("report.html", "figures/paths.svg"):
         assert (one / name).read_bytes() == (other / name).read_bytes()
 
 

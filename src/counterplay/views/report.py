@@ -18,6 +18,7 @@ from counterplay.views.page.sections import scenario_text
 from counterplay.views.scene import NothingToDraw, Scene
 
 PAGE, FIGURES = "report.html", "figures"
+_DPI = 160  # sharp on a screen; for print there are PDF and SVG
 _MARK = "Counterplay report "  # begins the creator that each figure's file names
 
 
@@ -40,7 +41,7 @@ def report(result: Result | GameResult, folder: PathLike, formats: str | Iterabl
             # Laying out is half of the work, and saving would do it again for every format.
             figure.get_layout_engine().execute(figure)
             figure.set_layout_engine(None)
-            drawn[name] = {format: style.render(figure, format, mark) for format in {"png", *wanted}}
+            drawn[name] = {format: style.render(figure, format, mark, _DPI) for format in {"png", *wanted}}
     text = page(scene, {name: files["png"] for name, files in drawn.items()})
 
     for name in figures.__all__:

@@ -1,5 +1,6 @@
 """From a result to its actors and stages."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from counterplay.games.results import GameResult, GuidedRun, Result
@@ -99,7 +100,9 @@ def _named(actors: Cast, plans: dict[str, Plan]) -> list[Flight]:
 
 
 def _costs(plans: dict[str, Plan]) -> str:
-    return "; ".join(f"{name} pays {figure(plan.cost)}" for name, plan in plans.items()) + "."
+    noise = 1e-12 * max(abs(plan.cost) for plan in plans.values())  # rounding, beside the largest cost
+    costs = {name: 0.0 if abs(plan.cost) < noise < math.inf else plan.cost for name, plan in plans.items()}
+    return "; ".join(f"{name} pays {figure(cost)}" for name, cost in costs.items()) + "."
 
 
 def _arrival(plan: Plan) -> str:

@@ -94,9 +94,11 @@ def render(figure: Figure, format: str, mark: str = "Counterplay", dpi: int = 20
         "pdf": {"Creator": mark, "CreationDate": None},
         "svg": {"Creator": mark, "Date": None},
     }
+    # Compressing harder would take longer than drawing does.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
     content = io.BytesIO()
     with styled():
-        figure.savefig(content, format=format, dpi=dpi, metadata=metadata[format])
+        figure.savefig(content, format=format, dpi=dpi, metadata=metadata[format], **options)
     return content.getvalue()
 
 

@@ -1,5 +1,6 @@
 """Figures of quantities over time, over the rounds, and in the tables."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -133,7 +134,10 @@ def draw(sheet: Panels, axes: Any, chart: charts.Chart, limit: str = "limit") ->
     if chart.floor:
         logarithmic(axes)
     axes.set_xlabel(TIME)
-    axes.set_ylabel(style.literal(chart.label), usetex=False)
+    # A low panel has room for about twenty letters on a line.
+    first, *rest = textwrap.wrap(chart.label, 20) or [""]
+    lines = [first, " ".join(rest)] if rest else [first]
+    axes.set_ylabel("\n".join(style.literal(part, 20) for part in lines), usetex=False)
     axes.margins(x=0.01)
 
 

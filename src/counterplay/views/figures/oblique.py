@@ -13,7 +13,7 @@ from counterplay.views import style
 TURN, TILT = 0.42, 0.4  # radians, from looking along y and from level
 _EDGES = ((0, 0, 0), (1, 0, 0), (0, 0, 0))  # the corner from which each axis's scale runs: 0 low, 1 high
 _WALLS = (0, 1, 0)  # the far end of each axis
-_LINE = 0.035  # the height of a line of text, as a share of the picture
+_LINE = 0.045  # the height of a line of text, as a share of the picture
 _LETTER = 5.2  # points across a digit of a scale
 
 

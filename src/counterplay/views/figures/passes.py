@@ -30,7 +30,7 @@ def separation(result: Solved, ax: Where = None) -> Figure:
         curves.draw(sheet, near, chart)
         near.plot(nearest.time, nearest.distance, "o", ms=4, color=style.INK, zorder=6, clip_on=False)
         near.set(xlim=scene.moment(scene.final), ylim=(0, reach))
-        near.set_title(f"Closest: {_closest(scene, scene.final)}")
+        near.set_title(f"Closest: {_closest(scene, scene.final)}", loc="right")
         near.locator_params(axis="x", nbins=4)
     return sheet.figure
 

@@ -124,7 +124,8 @@ class Pen {
 
   label(text, [x, y], colour) {
     const shown = shorten(text), half = 4 * shown.length + 10;
-    this.text(shown, [-15, 16, 0, -28, 29].flatMap((up) => [0, half, -half].map((aside) => [x + aside, y + up])), { colour, bold: true });
+    const offsets = [[0, -15], [0, 16], [half, 0], [-half, 0], [half, 13], [-half, 13], [half, -13], [-half, -13]];
+    this.text(shown, offsets.map(([aside, down]) => [x + aside, y + down]), { colour, bold: true });
   }
 }
 

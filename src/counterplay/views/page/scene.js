@@ -72,6 +72,8 @@ function drawAsset(pen, project, thing, stage, time) {
   const centre = trackAt(data.asset, time), [x, y] = project(centre);
   pen.line(steps(0, stage.duration, 100).map((t) => project(trackAt(data.asset, t))), { stroke: thing.colour, dash: [2, 3], width: 1.5 });
   drawSolid(pen, project, thing, centre);
+  const extent = thing.faces.reduce((most, face) => Math.max(most, ...data.arrays[face].map(Math.abs)), thing.radius);
+  if (extent * project.scale > 8) return; // it has a shape of its own to be seen by
   const star = steps(0, 2 * Math.PI, 10).map((turn, i) => [x + (i % 2 ? 4 : 10) * Math.sin(turn), y - (i % 2 ? 4 : 10) * Math.cos(turn)]);
   pen.line(star, { fill: thing.colour, stroke: INK, width: 0.7 });
 }

@@ -106,9 +106,10 @@ def _status(plan: Plan) -> str:
 
 def _guidance(scene: Scene, result: Result) -> list[Html]:
     laws = list(dict.fromkeys(map(staging.law, result.guidance)))
+    least = result.game.capture_radius / 100  # a direct hit's digits are only the integrator's
     cells: dict[str, dict[str, object]] = {}
     for run in result.guidance:
-        distance = figure(run.closest)
+        distance = figure(run.closest) if run.closest >= least else f"< {figure(least)}"
         shown = tag("b", f"{distance}, captured", class_="captured") if run.captured else distance
         cells.setdefault(run.pursuer, {})[staging.law(run)] = tag(
             "span", shown, title=f"at {figure(run.time)} s"
