@@ -130,3 +130,9 @@ def test_a_path_honours_its_units(file, content):
 def test_a_path_with_wrong_columns_is_refused(file, header, message):
     with pytest.raises(cp.InputError, match=message):
         read_path(file(f"{header}\n0,0,0\n1,1,1\n"), "si")
+
+
+def test_too_many_axes_are_refused_from_the_first_rows(tmp_path):
+    (tmp_path / "wide.csv").write_text("a,b,c,d,e,f,g\n" + "1,2,3,4,5,6,7\n" * 5000 + "1,2,3,4,5,6,7,8\n")
+    with pytest.raises(cp.InputError, match="expected 1 to 5 axes"):
+        cp.load_table(tmp_path / "wide.csv")

@@ -29,14 +29,18 @@ solver = { nodes = 6, audit = false }
 """
 # In the mode "gate" a boat says which process has it, and hangs in C for as long as the gate is shut.
 MODELS = """
-import ctypes, itertools, os, pathlib
+import functools, itertools, os, pathlib
 import counterplay as cp
 from engines import SPEED
 
 HERE = pathlib.Path.cwd()
 
+@functools.cache
+def survey():
+    return cp.load_table("current.csv")
+
 def boat(mode="calm"):
-    current = cp.load_table("current.csv")
+    current = survey()
 
     def dynamics(x, u, t):
         if mode == "crash":
@@ -61,6 +65,7 @@ COMMAND += [f"--vary={key}={values}" for key, values in VARY.items()]
 @pytest.fixture(autouse=True)
 def river(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CC", "")  # these games are too small to repay compiling
     Path("river.toml").write_text(SCENARIO)
     Path("boats.py").write_text(MODELS)
     Path("engines.py").write_text("SPEED = 8\n")
@@ -237,6 +242,14 @@ def test_a_folder_holds_one_study():
     Path("out/study.json").unlink()
     with pytest.raises(cp.InputError, match="of a different study"):
         sweep(vary)
+
+
+def test_models_that_cannot_be_pickled_run_from_their_file():
+    locked = MODELS.replace("return [u[0] +", "LOCK.locked()\n        return [u[0] +")
+    Path("boats.py").write_text(f"import threading\nLOCK = threading.Lock()\n{locked}")
+    assert sweep({"asset.deadline": "30"}).rows[0]["winner"] == "evader"
+    with pytest.raises(cp.InputError, match="models: cannot be sent to another process"):
+        cp.sweep(cp.load("river.toml", models="boats.py"), {"asset.deadline": "30"})
 
 
 def test_a_parameter_that_the_model_does_not_take_is_refused():

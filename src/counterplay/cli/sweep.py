@@ -28,7 +28,7 @@ _STUDY = f"A TOML file, a built-in scenario, or a built-in study: {' or '.join(S
 def sweep(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=_STUDY)],
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUES", help="As below; repeat it for a grid.")
+        list[str] | None, typer.Option(metavar="KEY=VALUES", help="As above; repeat it for a grid.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write; out/<name>-sweep by default.")

@@ -23,7 +23,7 @@ COMMON_UNITS: dict[Dimension, dict[str, float]] = {
     "acceleration": {"m/s^2": 1, "ft/s^2": _FOOT, "G": STANDARD_GRAVITY, "g": STANDARD_GRAVITY},
     "mass": {"kg": 1, "slug": _SLUG},
     "angle": {"rad": 1, "deg": math.pi / 180},
-    "angular rate": {"rad/s": 1, "deg/s": math.pi / 180, "1/s": 1},
+    "angular rate": {"rad/s": 1, "deg/s": math.pi / 180, "rev/day": math.tau / 86_400, "1/s": 1},
 }
 _SPELLINGS = {
     "°": "deg", "kts": "kt", "KT": "kt", "NM": "nmi", "rev": "turn", "lbm": "lb", "kmh": "kph",
@@ -64,11 +64,11 @@ def unit_size(unit: str, dimension: Dimension, units: str) -> float:
     """How many of the system's own units make one `unit`. No unit at all is the system's own."""
     if not unit:
         return 1.0
-    spelled = re.sub(r"\s*([*/^])\s*", r"\1", unit.replace("**", "^").replace("·", "*"))
+    spelled = re.sub(r"\s*([*/^])\s*", r"\1", unit.replace("'s", "s").replace("**", "^").replace("·", "*"))
     spelled = re.sub(r"(?<=[a-zA-Z])(?=-?\d)", "^", spelled.replace(" per ", "/")).removesuffix(".")
     spelled = re.sub(r"[^\W\d]+|°", lambda word: _SPELLINGS.get(word[0], word[0]), spelled)
     common = COMMON_UNITS[dimension]
-    size = common.get(spelled) or _ask_pint(spelled, dimension)
+    size = common.get(unit) or common.get(spelled) or _ask_pint(spelled, dimension)
     if size is None:
         wanted = "a plain number" if dimension == "number" else f"a unit of {dimension}"
         raise InputError(

@@ -3,7 +3,7 @@
 import csv
 import re
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -100,7 +100,10 @@ class Sheet:
         return np.array([[values[cell] for cell in part] for part in cells], dtype=float).T
 
 
-def read_sheet(path: Path, most_rows: int = MAX_TABLE_VALUES) -> Sheet:
+def read_sheet(
+    path: Path, most_rows: int = MAX_TABLE_VALUES, preview: Callable[[Sheet], object] | None = None
+) -> Sheet:
+    """`preview` is shown the first rows of a long file, so that it can refuse it before the rest is read."""
     text = read_text(path, MAX_SHEET_BYTES).content
     _check_size(text.count("\n"), 2 * most_rows + _SAMPLE, "lines")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
@@ -110,13 +113,19 @@ def read_sheet(path: Path, most_rows: int = MAX_TABLE_VALUES) -> Sheet:
     separator = _separator(sample)
     cells = len(text.split(None, _MAX_CELLS)) if separator == " " else text.count(separator)
     _check_size(cells, _MAX_CELLS, "cells")
+    if preview and len(lines) > 10 * _SAMPLE:
+        preview(_sheet(lines[: 10 * _SAMPLE], separator))
+    return _sheet(lines, separator)
+
+
+def _sheet(lines: list[tuple[int, str]], separator: str) -> Sheet:
     rows = _split(lines, separator)
     first = _first_data_row(rows)
     above, rows = rows[:first], rows[first:]
     while len(rows[-1].cells) == 1 and not _BEGINS_AS_NUMBER.match(rows[-1].cells[0]):
         rows.pop()  # a note under the table
     widths = [len(row.cells) for row in rows]
-    remark = next((line for number, line in reversed(sample) if number < rows[0].line), "")
+    remark = next((line for number, line in reversed(lines[:_SAMPLE]) if number < rows[0].line), "")
     if not above and remark.startswith("#"):  # NumPy writes the header as a comment
         above = [row for row in _split([(0, remark.lstrip("# "))], separator) if len(row.cells) == widths[0]]
     width = max(*widths, *(len(row.cells) for row in above[-2:]), 0)
@@ -158,7 +167,7 @@ def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
                 raise InputError(str(error), f"line {number}") from None
         else:
             cells = line.split(separator)
-        cells = list(map(tidy, cells))
+        cells = list(map(str.strip if line.isascii() else tidy, cells))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -179,7 +188,7 @@ def _first_data_row(rows: list[Row]) -> int:
         index for test in (_is_data, _may_be_data) for index, row in enumerate(rows[:_SAMPLE]) if test(row)
     ]
     if not found:
-        raise InputError("has no rows of numbers; expected two or more columns of them")
+        raise InputError("has no rows of numbers in two or more columns; a column may be missing or empty")
     # A first row with a bad cell is still a row. Taken for a title, it would be lost without a word.
     first = found[0]
     while first and (_may_be_data(rows[first - 1]) or all(map(is_numeral, rows[first - 1].cells))):

@@ -41,20 +41,27 @@ def load_table(path: PathLike, *, axes: Sequence[str] | None = None, value: str 
     """
     file = as_path(path)
     with in_file(file):
-        sheet = read_sheet(file)
-        if not sheet.has_header and axes is None and value is None and _is_matrix(sheet):
+        sheet = read_sheet(file, preview=lambda start: _table_columns(start, axes, value))
+        if (columns := _table_columns(sheet, axes, value)) is None:
             return _from_matrix(sheet, file.stem)
-        columns = sheet.data_columns
-        last = columns[-1] if value is None else _named(sheet, value, "value")
-        if axes is not None:
-            columns = [_named(sheet, axis, "axes") for axis in ([axes] if isinstance(axes, str) else axes)]
-        columns = [*(index for index in columns if index != last), last]
-        if not 2 <= len(columns) <= MAX_TABLE_AXES + 1:
-            raise InputError(f"found {_listing(sheet)}; expected 1 to {MAX_TABLE_AXES} axes, then the values")
         block = sheet.numbers(columns)
         if axes is None and value is None:
             _check_order(block, _labels(sheet, columns), file)
         return _from_columns(sheet, columns, block, file.stem)
+
+
+def _table_columns(sheet: Sheet, axes: Sequence[str] | None, value: str | None) -> list[int] | None:
+    """The columns of the axes and then of the values, or None for the matrix form."""
+    if not sheet.has_header and axes is None and value is None and _is_matrix(sheet):
+        return None
+    columns = sheet.data_columns
+    last = columns[-1] if value is None else _named(sheet, value, "value")
+    if axes is not None:
+        columns = [_named(sheet, axis, "axes") for axis in ([axes] if isinstance(axes, str) else axes)]
+    columns = [*(index for index in columns if index != last), last]
+    if not 2 <= len(columns) <= MAX_TABLE_AXES + 1:
+        raise InputError(f"found {_listing(sheet)}; expected 1 to {MAX_TABLE_AXES} axes, then the values")
+    return columns
 
 
 def read_drag(path: PathLike) -> Table:

@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args
 from counterplay.errors import InputError
 from counterplay.files.kinds import Document
 from counterplay.files.scenario import build_game
+from counterplay.files.user_models import load_models
 from counterplay.games.guarding import GuardingGame
 from counterplay.studies.user_code import pack
 
@@ -57,7 +58,7 @@ def play_packed(game: bytes) -> Outcome:
 @lru_cache(maxsize=1)
 def _unpacked(library: bytes) -> Any:
     """Kept from game to game, as the solver recognises a function that it has traced before."""
-    return pickle.loads(library) if library else None
+    return load_models(pickle.loads(library)) if library else None
 
 
 def _solved(game: GuardingGame) -> Outcome:

@@ -67,7 +67,7 @@ def sweep(
     if place:
         check_writable(place, [folder.STUDY_FILE, folder.GAMES_FILE, folder.TABLE_FILE])
         folder.check_vacant(place, design)
-    packed = user_code.pack(library) if library else b""
+    packed = user_code.pack_models(library, models)
     study = Study(design, {}, library or None)
     with ExitStack() as stack:
         runner = Cores(jobs, packed, limit) if scheduler is None else Cluster(scheduler, packed, limit)

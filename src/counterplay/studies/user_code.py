@@ -2,20 +2,23 @@
 
 import dataclasses
 import hashlib
+import io
 import site
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from counterplay.errors import InputError
 from counterplay.files.describe import model_names
-from counterplay.files.user_models import Library
+from counterplay.files.reading import as_path
+from counterplay.files.user_models import Library, Models
 from counterplay.games.guarding import GuardingGame
 from counterplay.models.model import Model
 
@@ -41,26 +44,51 @@ def _either(models: list[Model]) -> Any:
     return models[0] if len(models) == 1 else pick
 
 
+def pack_models(library: Library, source: Models) -> bytes:
+    """The models for this machine's workers, which run their file again if they cannot be pickled."""
+    try:
+        return pack(library) if library else b""
+    except InputError:
+        if source is None or isinstance(source, Mapping):
+            raise
+        return pack(as_path(source).absolute())
+
+
 def pack(value: Any) -> bytes:
     """A pickle that holds all code that is not installed, so that a worker needs none of the user's files."""
-    import cloudpickle
-
     known = cloudpickle.list_registry_pickle_by_value()
     loaded = {name: module for name, module in sys.modules.copy().items() if name not in known}
     own = [m for name, m in loaded.items() if not _installed(name) and getattr(m, "__name__", "") == name]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     except Exception:  # such a module may hold an open file or a lock, and a worker may be able to import it
         pass
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     except Exception as error:
         raise InputError(f"cannot be sent to another process: {error}", "models") from error
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A function under @functools.cache would go by name, which a worker cannot look up.
+        if type(value) is type(_package_folders) and not _installed(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Any, options: dict[str, Any]) -> Any:
+    return lru_cache(**options)(function)
+
+
+def _dumps(value: Any) -> bytes:
+    _Pickler(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
 
 
 def fingerprint(value: Any) -> str:
