@@ -132,3 +132,4 @@ def test_a_better_plan_far_away_is_found_and_taken():
     result = cp.solve(cp.Game({"a": player}, 1))
     assert result.equilibrium
     assert result.plans["a"].state[-1, 0] == pytest.approx(-1.5, abs=0.01)
+    assert result.rounds[-1].change > 0.9

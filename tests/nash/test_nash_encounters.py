@@ -17,21 +17,26 @@ from nash_games import (
 )
 
 import counterplay as cp
+from counterplay.games.nash.detours import detours
+from counterplay.games.nash.motions import motions_of
+from counterplay.games.nash.options import Options
+from counterplay.games.nash.table import Table
+from counterplay.optimize import guesses
+from counterplay.optimize.attempt import attempt
 
 
 def assert_crossing(game, result):
     assert result.equilibrium
     assert closest_on_replay(game, result) >= APART * (1 - (0 if game.min_distance else 1e-4))
     for name, cost in result.costs.items():
-        # The solver leaves a margin of up to 0.1% on the distance, so the rival solver must too.
-        assert cost <= best_crossing_cost(result, name, 1.001 * APART) * (1 + 2e-3) + 1e-6
-        assert cost >= best_crossing_cost(result, name, APART) * (1 - 5e-3) - 1e-6
+        # The tolerance on gains, and as much again for the margin on the distance and for the two meshes.
+        assert cost == pytest.approx(best_crossing_cost(result, name), rel=2e-3, abs=1e-6)
 
 
 @pytest.mark.parametrize(("lead", "by_path"), [(0, False), (1, False), (0, True)])
 def test_the_search_finds_either_car_first_and_nothing_else(lead, by_path):
     game = crossing(lead, by_path)
-    found = cp.equilibria(game, starts=8, jobs=1)
+    found = cp.equilibria(game, starts=8 if lead else 3, jobs=1)
     assert sorted(map(first_across, found)) == ["a", "b"]
     assert sum(found[0].costs.values()) <= sum(found[1].costs.values())
     for result in found:
@@ -47,10 +52,25 @@ def test_whoever_moves_first_takes_the_road(order):
 
 @pytest.mark.parametrize("first", "ab")
 def test_guesses_choose_the_equilibrium(first):
-    guesses = [cp.Guess(control=[0.8 if name == first else -0.8]) for name in "ab"]
-    result = cp.solve(crossing(guesses=guesses))
+    hints = [cp.Guess(control=[0.8 if name == first else -0.8]) for name in "ab"]
+    result = cp.solve(crossing(guesses=hints))
     assert result.equilibrium
     assert first_across(result) == first
+
+
+@pytest.mark.parametrize("by_path", [False, True])
+def test_a_detour_finds_the_cheaper_way_round(by_path):
+    def clear(x, u, t, others):
+        return [1 - np.sum((x[:2] - others["post"][:2]) ** 2)]
+
+    # The post is just above the straight line, so the way below it is the cheaper.
+    runner = puck((-3, 0), (3, 0), path=clear if by_path else None)
+    game = cp.Game({"post": puck((0, 0.2)), "a": runner}, 6, min_distance=None if by_path else 1)
+    table = Table.of(game, Options())
+    nlp = table.seats["a"].facing(motions_of(table.opening))
+    above = attempt(nlp, guesses.given(nlp, cp.Guess(state=[[-3, 0, 0, 0], [0, 2, 1, 0], [3, 0, 0, 0]])))
+    (below,) = (attempt(nlp, guess) for guess in detours(nlp, above))
+    assert [plan.state_at(3)[1] for plan in (above, below)] == pytest.approx([1.2, -0.8], abs=1e-3)
 
 
 def test_simultaneous_moves_share_the_burden():
@@ -95,7 +115,8 @@ def test_two_players_cannot_end_in_one_place():
     result = cp.solve(cp.Game({"a": puck((-3, 0), (0, 0)), "b": puck((3, 0), (0, 0))}, 6, min_distance=1))
     assert (result.status, result.gains["b"]) == ("infeasible", None)
     assert not result.plans["b"].feasible
-    assert "found for b" in result.reason
+    assert "b that meets" in result.reason
+    assert len(result.rounds) < 15
 
 
 def test_the_search_finds_both_meeting_places_of_a_coordination_game():

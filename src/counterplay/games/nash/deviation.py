@@ -7,19 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from counterplay.games.nash.detours import brushes, detours
 from counterplay.games.nash.seat import Motions, Seat
 from counterplay.games.nash.tries import other_guesses, plain_guesses
 from counterplay.models.checks import Array
-from counterplay.models.track import Tracks
 from counterplay.optimize import guesses
 from counterplay.optimize.attempt import ITERATIONS, attempt, judge
-from counterplay.optimize.formula import WithOthers
 from counterplay.optimize.plan import Plan, Status
 from counterplay.optimize.solve import best, best_of
 from counterplay.optimize.transcription import Transcription
 
 _LEAST_COST = 1e-4  # a cost below this share of what a typical move does to it is zero, to the solver
-_PRESSED = 1e-2  # a shared constraint with less room than this share of its size is holding a player back
 _CLEAR_GAIN = 0.1  # the share of the tolerance for which a reluctant player will change its plan
 _REPLY_TRIES = 4  # a reply that needs more guesses is left to the test of the settled plans
 _FAR_ITERATIONS = 60  # from a far guess; solves that take longer seldom end well
@@ -51,7 +49,7 @@ def reply(
     if kept is None or not kept.feasible:
         return plan
     gain = kept.cost - plan.cost if plan.feasible else 0.0
-    if gain <= 0 or (gain < worthwhile and (reluctant or _pressed(nlp, kept))):
+    if gain <= 0 or (gain < worthwhile and (reluctant or brushes(nlp, kept))):
         status: Status = "optimal" if plan.status == "optimal" and gain > -worthwhile else "feasible"
         return dataclasses.replace(last, status=status, cost=kept.cost, iterations=plan.iterations)
     return plan
@@ -62,10 +60,8 @@ def first_reply(seat: Seat, motions: Motions, ignored: Collection[str]) -> Plan:
     """The reply of a player with no plan yet, which also tries the other way round anything in its way."""
     nlp = seat.facing(motions, ignored)
     plan = _solved(seat, nlp, plain_guesses(nlp))
-    if not plan.feasible or not _pressed(nlp, plan):
-        return plan
-    other = _attempt(seat, nlp, next(other_guesses(nlp, guesses.given(nlp, plan))), _FAR_ITERATIONS)
-    return best([plan, other]) if other else plan
+    tries = detours(nlp, plan) if plan.feasible else []
+    return best([plan, *filter(None, (_attempt(seat, nlp, guess, _FAR_ITERATIONS) for guess in tries))])
 
 
 @np.errstate(all="ignore")
@@ -75,7 +71,7 @@ def deviation(seat: Seat, motions: Motions, own: Plan, count: int, tolerance: fl
     variables = guesses.given(nlp, own)
     flown = judge(nlp, variables) or dataclasses.replace(own, status="numerical_error", cost=np.nan)
     size = _size(nlp, flown) if flown.feasible else np.nan
-    tries = list(itertools.islice(other_guesses(nlp, variables), count))
+    tries = [*detours(nlp, own), *itertools.islice(other_guesses(nlp, variables), count)]
     near = _attempt(seat, nlp, variables, ITERATIONS)
     found = [near] if near else []
     for guess in tries:
@@ -125,16 +121,3 @@ def _early(seat: Seat, nlp: Transcription, variables: Array) -> Plan | None:
 def _size(nlp: Transcription, plan: Plan) -> float:
     """Of the cost of the plan just judged. The cap keeps a large constant in a cost from hiding a gain."""
     return float(np.clip(abs(plan.cost), _LEAST_COST * nlp.cost_scale, nlp.cost_scale))
-
-
-def _pressed(nlp: Transcription, plan: Plan) -> bool:
-    """Whether the plan touches a constraint that moves with the others."""
-    problem = nlp.problem
-    if hazards := getattr(problem, "hazards", ()):
-        closest = Tracks([hazard.track for hazard in hazards]).closest(plan.track(problem.position))[1]
-        if closest.min() < (1 + _PRESSED) * hazards[0].radius:
-            return True
-    time = plan.track().time
-    points = np.column_stack([plan.state_at(time), plan.control_at(time), time])
-    shared = (path.value(points) for path, one in zip(nlp.paths, problem.path) if isinstance(one, WithOthers))
-    return any((value.max(axis=0) >= -_PRESSED * np.ptp(value, axis=0)).any() for value in shared)

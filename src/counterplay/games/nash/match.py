@@ -19,8 +19,8 @@ from counterplay.optimize.plan import Plan
 
 # Changes, as shares of the states' ranges. Under the first, the plans have settled. Under the second they
 # have too if they stop improving: players who press on a shared constraint trade its margin for ever.
-_SETTLED, NEARLY_SETTLED = 1e-4, 5e-3
-_RATE_ROUNDS = 4
+_SETTLED, _NEARLY_SETTLED = 1e-4, 5e-3
+_RATE_ROUNDS, _DEADLOCK_ROUNDS = 4, 5
 _NOISE = 1e-3  # smaller changes say as much about where each solve stopped as about the game
 
 
@@ -58,6 +58,10 @@ class NashMatch:
         order = self.options.order
         return [[name] for name in order] if self.options.moves == "in_turn" else [order]
 
+    @property
+    def nearly_settled(self) -> bool:
+        return bool(self._steps) and self._steps[-1].change < _NEARLY_SETTLED
+
     def answer(self, names: Sequence[str], plans: Plans) -> Plans:
         movers = [name for name in names if plans[name].status != "optimal" or self._has_news(name)]
         moves = self._workers.map(operator.call, [self._move(name, plans[name]) for name in movers])
@@ -80,7 +84,9 @@ class NashMatch:
         # Measured from what was expected, as heavy damping would make successive plans look settled.
         expected, replies, scales = self._expected, self._latest, self.table.scales
         change = distance(expected, replies, scales)
-        self.rounds.append(GameRound(len(self.rounds) + 1, after, change))
+        # The record also counts a deviation that was made between two rounds.
+        leap = self.change(self.rounds[-1].plans, after) if self.rounds and not self._steps else 0.0
+        self.rounds.append(GameRound(len(self.rounds) + 1, after, max(change, leap)))
         if self._on_round:
             self._on_round(self.rounds[-1])
         if self._ran_away:
@@ -88,6 +94,8 @@ class NashMatch:
         self._steps.append(_Step(expected, replies, change))
         if self._settled():
             return "converged"
+        if self._deadlocked():
+            return "stalled"
         if len(self.rounds) > 1:  # a move away from a guess says nothing of how the rounds behave
             replies = self.damping.next(expected, replies, ranges_of(scales, expected, replies))
         self._expected = self._latest = replies
@@ -121,9 +129,15 @@ class NashMatch:
         ):
             return False  # they have yet to look at each other
         changes = [step.change for step in self._steps]
-        early, late = changes[:-3], changes[-3:]
-        stalled = bool(early) and max(late) < NEARLY_SETTLED and min(late) > 0.9 * min(early)
-        return changes[-1] < _SETTLED or stalled
+        return changes[-1] < _SETTLED or (max(changes[-3:]) < _NEARLY_SETTLED and _stuck(changes, 3))
+
+    def _deadlocked(self) -> bool:
+        """Whether round after round has left someone with no feasible plan, and no nearer to one."""
+        shortfalls = [
+            sum(plan.shortfall for plan in one.plans.values() if plan.status == "locally_infeasible")
+            for one in self.rounds[-len(self._steps) :]
+        ]
+        return _stuck(shortfalls, _DEADLOCK_ROUNDS) and min(shortfalls[-_DEADLOCK_ROUNDS - 1 :]) > 0
 
     def _has_news(self, name: str) -> bool:
         answered = self._answered.get(name, {})
@@ -135,3 +149,8 @@ class NashMatch:
         if name in self._unplanned:
             return first_reply, seat, self._latest, self._unplanned
         return reply, seat, self._latest, last, self.options.tolerance, self.damping.failed, self._unplanned
+
+
+def _stuck(values: Sequence[float], count: int) -> bool:
+    """Whether the last few values are hardly below the least of those before them."""
+    return len(values) > count and min(values[-count:]) > 0.9 * min(values[:-count])

@@ -20,6 +20,7 @@ from counterplay.games.nash.tries import random_guesses, sketch
 from counterplay.games.results import GameResult, Interrupted
 from counterplay.games.workers import Workers
 from counterplay.models import checks
+from counterplay.optimize import guesses
 from counterplay.optimize.plan import Plan
 
 _STARTS_EACH = 6  # for each player, by default
@@ -110,7 +111,8 @@ def _random_start(table: Table, random: np.random.Generator) -> _Start:
     plans, names = dict(table.opening), list(table.seats)
     for name, seat in table.seats.items():
         nlp = seat.facing(motions_of(table.opening))
-        for variables in itertools.islice(random_guesses(nlp, int(random.integers(2**32))), 1):
+        spans, seed = guesses.durations(nlp, 3), int(random.integers(2**32))
+        for variables in itertools.islice(random_guesses(nlp, spans, seed), 1):
             plans[name] = sketch(nlp, variables)
     return _Start(plans, tuple(names[index] for index in random.permutation(len(names))))
 

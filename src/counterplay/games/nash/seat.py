@@ -20,6 +20,10 @@ from counterplay.optimize.transcription import Transcription
 
 Motions: TypeAlias = Mapping[str, Track]  # players' whole states, by name
 
+# The margin on the minimum distance, as a share of it. A player who gives way pays several times this share
+# of its cost for the margin, which should stay within the tolerance on gains.
+_ROOM = 1e-4
+
 
 @dataclass(frozen=True)
 class Seat:
@@ -60,7 +64,7 @@ class Seat:
         changes = {key: bound(getattr(self.alone, key)) for key in FUNCTIONS}
         changes["path"] = tuple(map(bound, self.alone.path))
         changes["hazards"] = [
-            Hazard(track.part(self.positions[name]), self.min_distance)
+            Hazard(track.part(self.positions[name]), self.min_distance, _ROOM)
             for name, track in others.items()
             if self.min_distance and name not in ignored
         ]

@@ -63,7 +63,7 @@ def settle(match: NashMatch, plans: Plans, unplanned: Collection[str]) -> tuple[
         better = max(found.values(), key=lambda one: one.share).better
         if better and match.table.seats[better.name].runs_away(better):
             return "diverged", found
-        plays_on = stop == "converged" or (stop == "cycle" and may_break_tie and not cycled)
+        plays_on = stop in ("converged", "stalled") or (stop == "cycle" and may_break_tie and not cycled)
         returned = any(match.change(earlier, plans) < _RETURN * leap for earlier, leap in departures)
         cycled = cycled or returned or stop == "cycle"
         if better is None or spent or returned or not plays_on:

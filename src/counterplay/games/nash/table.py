@@ -13,7 +13,6 @@ from counterplay.games.nash.seat import Motions, Seat
 from counterplay.games.nash.tries import sketch
 from counterplay.games.results import Layout
 from counterplay.models.track import Track
-from counterplay.optimize import guesses
 from counterplay.optimize.scaling import scales
 
 # Times the largest state in sight at the start, or that a typical control gives: growth without bound.
@@ -50,7 +49,7 @@ class Table:
             nlp = seats[name].facing(waiting)
             with np.errstate(all="ignore"):
                 variables = seats[name].opening(nlp)
-                scale = scales(nlp.dynamics.rate, guesses.points(nlp, variables), nlp.low, nlp.high)
+                scale = scales(nlp.dynamics.rate, nlp.points(variables), nlp.low, nlp.high)
             opening[name], sizes[name] = sketch(nlp, variables), scale[: len(player.start)]
             layouts[name] = Layout(game.position_of(name), tuple(player.states), tuple(player.controls))
         limit = _RUNAWAY * max(abs(opening[name].state).max() + sizes[name].max() for name in seats)

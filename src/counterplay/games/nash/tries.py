@@ -11,6 +11,8 @@ from counterplay.optimize.plan import Plan
 from counterplay.optimize.solve import starts
 from counterplay.optimize.transcription import Transcription
 
+_STRETCHES = (1.15, 0.9, 1.5)  # of a free duration
+
 
 def plain_guesses(nlp: Transcription) -> Iterator[Array]:
     """The solver's own guesses, after coasting if the player has nowhere that it must go."""
@@ -30,14 +32,15 @@ def other_guesses(nlp: Transcription, variables: Array) -> Iterator[Array]:
     plain = next(plain_guesses(nlp))
     yield _mirrored(nlp, variables, plain)
     yield plain
-    for wander in random_guesses(nlp):
+    # Most of a wide range of durations is far too short or too long, so begin near the plan's own.
+    spans = np.append(variables[-1] * np.array(_STRETCHES), guesses.durations(nlp, 3))
+    for wander in random_guesses(nlp, spans.clip(*nlp.problem.duration)):
         yield wander
         yield _mirrored(nlp, wander, plain)
 
 
-def random_guesses(nlp: Transcription, seed: int = 0) -> Iterator[Array]:
+def random_guesses(nlp: Transcription, spans: Array, seed: int = 0) -> Iterator[Array]:
     """Flights under random controls, for as long as some of them stay in the model's domain."""
-    spans = guesses.durations(nlp, 3)
     for batch in itertools.count(seed):
         flights = guesses.wanders(nlp, np.roll(spans, -batch), 12, batch)
         if (first := next(flights, None)) is None:
@@ -48,12 +51,12 @@ def random_guesses(nlp: Transcription, seed: int = 0) -> Iterator[Array]:
 
 def sketch(nlp: Transcription, variables: Array) -> Plan:
     """A guess as a plan that the others can answer. It has not been flown, so nothing is known of it."""
-    points, states = guesses.points(nlp, variables), len(nlp.start)
+    points, states = nlp.points(variables), len(nlp.start)
     time, state = points[:, -1], points[:, :states]
     rate = np.gradient(state, time, axis=0)
     return Plan(nlp.problem.name, "iteration_limit", time, state, points[:, states:-1], rate, np.nan)
 
 
 def _mirrored(nlp: Transcription, variables: Array, centre: Array) -> Array:
-    image, states = 2 * guesses.points(nlp, centre) - guesses.points(nlp, variables), len(nlp.start)
+    image, states = 2 * nlp.points(centre) - nlp.points(variables), len(nlp.start)
     return guesses.packed(nlp, image[:, :states], image[:, states:-1], variables[-1])

@@ -6,16 +6,15 @@ from typing import Any
 
 from counterplay.games.loop import Plans
 from counterplay.games.nash.deviation import Deviation
-from counterplay.games.nash.match import NEARLY_SETTLED, NashMatch
+from counterplay.games.nash.match import NashMatch
 from counterplay.games.results import GameResult, Stop
 
 _GROWING = 1.05  # a rate above this at the round limit is divergence
 
 _REASONS = {
-    "equilibrium": "The plans settled in {rounds}. Solving again from {guesses} guesses each found "
+    "equilibrium": "The plans settled in {rounds}. Solving again from {guesses} or more guesses each found "
     "no player a gain of over {percent:g}% of its cost.",
-    "unverified": "The plans settled in {rounds}, but the solves for {who} gave up, "
-    "so a better plan may exist.",
+    "unverified": "After {rounds}, the solves for {who} gave up, so a better plan may exist.",
     "infeasible": "After {rounds}, no plan was found for {who} that meets the constraints.",
     "diverged": "After {rounds}, the best responses of {who} were growing without bound.",
     "cycle": "The best responses were going round in a cycle after {rounds}. "
@@ -38,7 +37,7 @@ def interrupted(match: NashMatch) -> GameResult:
 
 def _status(match: NashMatch, stop: Stop, found: Mapping[str, Deviation]) -> tuple[str, list[str]]:
     """The status, and the players on whose account it is given."""
-    settled = match.rounds[-1].change < NEARLY_SETTLED
+    settled = match.nearly_settled
     if stop == "diverged" or (stop == "round_limit" and not settled and (match.rate() or 0) > _GROWING):
         return "diverged", [name for name, one in found.items() if one.gain == math.inf] or list(found)
     content = {name: one for name, one in found.items() if one.better is None}
@@ -47,6 +46,8 @@ def _status(match: NashMatch, stop: Stop, found: Mapping[str, Deviation]) -> tup
     if settled and len(content) == len(found):
         unknown = [name for name, one in found.items() if one.gain is None]
         return "unverified" if unknown else "equilibrium", unknown
+    if stop == "stalled" and len(content) == len(found):
+        return "unverified", [name for name, one in found.items() if one.gain is None] or list(found)
     return "cycle" if stop == "cycle" else "round_limit", []
 
 
