@@ -37,7 +37,7 @@ def report(result: Result | GameResult, folder: PathLike, formats: str | Iterabl
     drawn: dict[str, dict[str, bytes]] = {}
     for name in figures.__all__:
         with style.styled(), suppress(NothingToDraw):
-            figure = getattr(figures, name)(scene, Sheet())
+            figure = getattr(figures, name)(scene, Sheet(dpi=_DPI))
             # Laying out is half of the work, and saving would do it again for every format.
             figure.get_layout_engine().execute(figure)
             figure.set_layout_engine(None)

@@ -32,7 +32,7 @@ def frame(ax: Any, box: Array, labels: Sequence[str]) -> None:
     ]
     for axis in (1, 2):  # these scales are stacks of numbers, which need a line's height each
         if (
-            len(ticks[axis]) > 2
+            len(ticks[axis]) > 1
             and np.diff(ticks[axis])[0] * rows[1, axis] < _LINE * (abs(rows) @ sides).max()
         ):
             ticks[axis] = ticks[axis][::2]
@@ -77,9 +77,10 @@ def _scale(ax: Any, box: Array, axis: int, ticks: Array, label: str) -> None:
 
 
 def _ticks(low: float, high: float, share: float) -> Array:
-    ticks = np.array(MaxNLocator(max(round(7 * share), 2), steps=[1, 2, 5, 10]).tick_values(low, high))
     inset = 0.03 * (high - low)  # two scales meet at a corner
-    return ticks[(ticks > low + inset) & (ticks < high - inset)]
+    locator = MaxNLocator(max(round(7 * share), 2), steps=[1, 2, 5, 10], min_n_ticks=2)
+    ticks = np.array(locator.tick_values(low + inset, high - inset))
+    return ticks[(ticks >= low + inset) & (ticks <= high - inset)]
 
 
 def _corner(box: Array, ends: Sequence[int]) -> Array:
