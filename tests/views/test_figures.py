@@ -130,6 +130,14 @@ def test_figures_draw_on_the_callers_axes_and_leave_the_rest_alone(head_on):
     assert len(figures.states(result, left).axes) == 6
 
 
+def test_a_legend_on_the_callers_axes_covers_nothing(head_on, monkeypatch):
+    figure = Figure((11, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    figures.paths(head_on(), left)
+    check_tidy({"both": figures.close_up(head_on(), right)}, monkeypatch)
+    assert right.get_legend().get_window_extent().y0 >= right.bbox.y1
+
+
 def test_without_axes_a_figure_is_pyplots(head_on):
     mpl.use("agg")
     import matplotlib.pyplot as plt

@@ -26,15 +26,11 @@ def view() -> Array:
 def frame(ax: Any, box: Array, labels: Sequence[str]) -> None:
     """The far walls of the box with their grids, and a scale for each axis."""
     rows, sides = view(), box[1] - box[0]
+    size = (abs(rows) @ sides * [1, 1.5]).max()  # of the picture, on a panel that is wider than it is high
     lengths = sides * np.linalg.norm(rows, axis=0)
-    ticks = [
-        _ticks(ends[0], ends[1], share) for ends, share in zip(box.T, lengths / (abs(rows) @ sides).max())
-    ]
+    ticks = [_ticks(ends[0], ends[1], share) for ends, share in zip(box.T, lengths / size)]
     for axis in (1, 2):  # these scales are stacks of numbers, which need a line's height each
-        if (
-            len(ticks[axis]) > 1
-            and np.diff(ticks[axis])[0] * rows[1, axis] < _LINE * (abs(rows) @ sides).max()
-        ):
+        if len(ticks[axis]) > 1 and np.diff(ticks[axis])[0] * rows[1, axis] < _LINE * size:
             ticks[axis] = ticks[axis][::2]
     walls, lines = [], []
     base = _corner(box, _WALLS)
@@ -65,8 +61,8 @@ def _scale(ax: Any, box: Array, axis: int, ticks: Array, label: str) -> None:
     width = _LETTER * max(map(len, texts), default=0)
     # How far from the edge its numbers and its name stand, in points, and how they are aligned.
     near, far, align = (
-        ((-4, -9), (-10, -25), "center"),
-        ((7, -3), (width + 14, -8), "left"),
+        ((-8, -9), (-14, -25), "center"),
+        ((9, -2), (width + 16, -8), "left"),
         ((-5, 0), (-width - 13, 0), "right"),
     )[axis]
     look = {"textcoords": "offset points", "ha": align, "va": "center", "usetex": False}

@@ -86,12 +86,16 @@ class Panels:
         options: dict[str, Any] = {"handler_map": {tuple: HandlerTuple(ndivide=None, pad=0)}}
         if not self.own:
             if labels:
-                self.axes[0].legend(handles, labels, **options)
+                first = self.axes[0]  # the legend stands above it, and above its title if it has one
+                columns = _columns(labels, first.bbox.width / self.figure.dpi)
+                gap = 2.0 if any(map(first.get_title, ("left", "center", "right"))) else 0.3
+                place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": gap}
+                first.legend(handles, labels, ncols=columns, **place, **options)
             return
         holder = self.axes[0].figure
         holder.suptitle(title, x=0.012, ha="left")
         if labels:
-            columns = _columns(labels)
+            columns = _columns(labels, WIDTH)
             holder.legend(
                 handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4, **options
             )
@@ -128,10 +132,10 @@ def line(flight: Flight, crowd: int = 1) -> dict[str, Any]:
     }
 
 
-def _columns(labels: list[str]) -> int:
-    """The most columns of legend that fit across a figure, at about 0.075 inch a letter."""
+def _columns(labels: list[str], width: float) -> int:
+    """The most columns of legend that fit in `width` inches, at about 0.075 inch a letter."""
     for columns in range(len(labels), 1, -1):
         parts = np.array_split([len(label) for label in labels], columns)
-        if sum(0.075 * part.max() + 0.5 for part in parts) < WIDTH:
+        if sum(0.075 * part.max() + 0.5 for part in parts) < width:
             return -(-len(labels) // len(parts[0]))  # as few as fill the same rows
     return 1

@@ -49,7 +49,7 @@ def verification(result: Solved, ax: Where = None, **errors: Any) -> Figure:
         if flown:
             sheet.axes[2].axhline(radius, color=style.INK, ls=DOTTED, lw=1.1)
             sheet.axes[2].set(xlabel=TIME, ylabel=scene.with_unit("distance"))
-            sheet.axes[2].set_title(f"Off the predicted path: {most:.2g} {scene.unit} at most")
+            sheet.axes[2].set_title(f"Off the predicted path: {scene.length(float(f'{most:.2g}'))} at most")
     return sheet.figure
 
 

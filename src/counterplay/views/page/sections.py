@@ -154,7 +154,7 @@ def _rounds(scene: Scene) -> Html:
         for one, stage in zip(played, scene.rounds[-len(played) :])
     ]
     details = (
-        tag("summary", f"What happened in each of {len(rows)}"),
+        tag("summary", f"What happened, round by round ({len(rows)})"),
         table(["Round", "Plans", "Change"], rows),
     )
     return _section("The rounds", tag("details", *details))
