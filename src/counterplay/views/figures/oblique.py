@@ -29,8 +29,9 @@ def frame(ax: Any, box: Array, labels: Sequence[str]) -> None:
     size = (abs(rows) @ sides * [1, 1.5]).max()  # of the picture, on a panel that is wider than it is high
     lengths = sides * np.linalg.norm(rows, axis=0)
     ticks = [_ticks(ends[0], ends[1], share) for ends, share in zip(box.T, lengths / size)]
-    for axis in (1, 2):  # these scales are stacks of numbers, which need a line's height each
-        if len(ticks[axis]) > 1 and np.diff(ticks[axis])[0] * rows[1, axis] < _LINE * size:
+    # Numbers along x stand side by side, and the others one above another.
+    for axis, room in enumerate([2 * _LINE / rows[0, 0], *(_LINE / rows[1, 1:])]):
+        if len(ticks[axis]) > 1 and np.diff(ticks[axis])[0] < room * size:
             ticks[axis] = ticks[axis][::2]
     walls, lines = [], []
     base = _corner(box, _WALLS)
