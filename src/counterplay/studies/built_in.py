@@ -4,8 +4,8 @@ STUDIES = {
     "start-map": (
         "paper-1",
         {
-            "pursuers.P1.position[0]": "500..10000 step 500",
-            "pursuers.P1.position[2]": "29200..31100 step 100",
+            "pursuers.P1.position[0]": "-5000..14000 step 1000",
+            "pursuers.P1.position[2]": "27900..33600 step 300",
         },
     ),
     "quantity-quality": (
