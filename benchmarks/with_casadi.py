@@ -48,7 +48,7 @@ def step(x, first, last, h):
 
 
 def clearance(case, x, later, time, h):
-    """The squared closest approach within an interval, in evasion radii, with the relative motion as a chord."""
+    """The closest approach within an interval, in evasion radii, with the relative motion as a chord."""
     first, last = x[:3] - at(case.hazard, time), later[:3] - at(case.hazard, time + h)
     share = ca.fmin(ca.fmax(-ca.dot(first, last - first) / ca.sumsqr(last - first), 0), 1)
     return ca.sqrt(ca.sumsqr(first + share * (last - first)) + 1e-6) / EVASION_RADIUS

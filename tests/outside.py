@@ -43,7 +43,10 @@ class Flight:
 
     def within_limits(self):
         slowest = self.air(self.state(np.linspace(0, self.plan.duration, 1000)))[1].min()
-        return abs(self.plan.control).max() <= self.model.max_acceleration and slowest >= self.model.min_mach - 1e-4
+        return (
+            abs(self.plan.control).max() <= self.model.max_acceleration
+            and slowest >= self.model.min_mach - 1e-4
+        )
 
     def closest(self, other):
         def distance(t):
@@ -60,15 +63,21 @@ def false_claims(result):
     evader, *pursuers = flights = [Flight(game, plan) for plan in (result.evader, *result.pursuers)]
     end = result.evader.duration
     asset = np.add(game.asset.position, np.multiply(game.asset.velocity or 0, end))
-    arrives = np.linalg.norm(evader.state(end)[:3] - asset) <= game.capture_radius and end <= game.asset.deadline
+    arrives = (
+        np.linalg.norm(evader.state(end)[:3] - asset) <= game.capture_radius and end <= game.asset.deadline
+    )
     closest = min(map(evader.closest, pursuers))
-    claims = {f"{one.plan.name} keeps its limits": one.within_limits() for one in flights if one.plan.feasible}
+    claims = {
+        f"{one.plan.name} keeps its limits": one.within_limits() for one in flights if one.plan.feasible
+    }
     claims["the closest pass"] = abs(closest - result.closest.distance) < game.capture_radius
     if winner == "evader":
         claims["the evader arrives uncaptured"] = arrives and closest > game.capture_radius
         if result.counter:
             counter = Flight(game, result.counter)
-            claims["the counter captures"] = counter.within_limits() and evader.closest(counter) <= game.capture_radius
+            claims["the counter captures"] = (
+                counter.within_limits() and evader.closest(counter) <= game.capture_radius
+            )
     if winner == "pursuers":
         claims["the evader fails"] = not (arrives and closest >= game.evasion_radius)
     return [claim for claim, true in claims.items() if not true]

@@ -2,21 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from counterplay.games import proof, responses
+from counterplay.games import guided, proof, responses
 from counterplay.games.problems import Problems
+from counterplay.games.results import GuidedRun
 from counterplay.games.verdict import Outcome
 from counterplay.games.workers import Workers
 from counterplay.optimize.plan import Plan
 from counterplay.optimize.problem import Response
 
 _SLICES = 6  # the final times are cut into this many ranges, and each is searched by itself
-_TRIES = 2  # homing flights solved from in each range, besides one of random controls
 
 
 class Finding(NamedTuple):
@@ -26,40 +26,48 @@ class Finding(NamedTuple):
     safe_until: float | None = None
 
 
-def audit(problems: Problems, outcome: Outcome, workers: Workers) -> Finding:
-    game, winner, evader = problems.game, outcome.verdict.winner, outcome.evader
-    if winner == "undecided":
+def audit(problems: Problems, outcome: Outcome, runs: Sequence[GuidedRun], workers: Workers) -> Finding:
+    if outcome.verdict.winner == "evader":
+        return _against_evader(problems, outcome.evader, runs, workers)
+    if outcome.verdict.winner == "undecided":
         return Finding()
-    if winner == "pursuers":
-        if not outcome.opposed and proof.cannot_arrive(game):
-            return Finding("proved")
-        whole = problems.evader(outcome.pursuers if outcome.opposed else ())
-        return _search(
-            problems,
-            [replace(whole, duration=part) for part in _slices([whole.duration], whole.duration[1])],
-            workers,
-        )
+    if not outcome.opposed and proof.cannot_arrive(problems.game):
+        return Finding("proved")
+    whole = problems.evader(outcome.pursuers if outcome.opposed else ())
+    parts = _slices([whole.duration], whole.duration[1])
+    return _search(problems, [replace(whole, duration=part) for part in parts], workers)
 
-    unsafe = {body.name: proof.unsafe_times(game, body, evader) for body in game.pursuers}
+
+def _against_evader(problems: Problems, plan: Plan, runs: Sequence[GuidedRun], workers: Workers) -> Finding:
+    """Only the times that the proof leaves open need searching."""
+    game = problems.game
+    unsafe = {body.name: proof.unsafe_times(game, body, plan) for body in game.pursuers}
     if not any(unsafe.values()):
-        return Finding("proved", safe_until=evader.duration)
+        return Finding("proved", safe_until=plan.duration)
     tasks = [
-        problems.pursuer(name, evader, part)
+        problems.pursuer(name, plan, part)
         for name, windows in unsafe.items()
-        for part in _slices(windows, evader.duration)
+        for part in _slices(windows, plan.duration)
     ]
-    safe_until = min(windows[0][0] for windows in unsafe.values() if windows)
-    return _search(problems, tasks, workers)._replace(safe_until=float(safe_until) or None)
+    # A guidance law that captures is nearly an answer, though it may break the pursuer's other limits.
+    captors = dict.fromkeys(run.pursuer for run in runs if run.captured)
+    for name in captors:
+        task = problems.pursuer(name, plan)
+        guess = guided.first_guess(game, game.body(name), problems.path(plan), task.duration[1])
+        tasks.append(replace(task, guess=guess))
+    finding = _search(problems, tasks, workers)
+    safe_until = float(min(windows[0][0] for windows in unsafe.values() if windows))
+    return finding._replace(strength="local" if captors else finding.strength, safe_until=safe_until or None)
 
 
 def _search(problems: Problems, tasks: list[Response], workers: Workers) -> Finding:
-    """Try the likeliest ranges first, and stop at the first answer."""
+    """Try the likeliest tasks first, and stop at the first answer."""
     settings = problems.game.solver
     if not settings.audit:
         return Finding()
-    tasks = sorted(tasks, key=lambda task: responses.promise(task, settings))
+    tasks = sorted(tasks, key=lambda task: -1 if task.guess else responses.promise(task, settings))
     covered = True
-    for plan in workers.each(responses.search, [(task, settings, _TRIES) for task in tasks]):
+    for plan in workers.each(responses.search, [(task, settings) for task in tasks]):
         if plan.feasible:
             return Finding("local", plan, searched=True)
         covered &= plan.conclusive
@@ -68,5 +76,7 @@ def _search(problems: Problems, tasks: list[Response], workers: Workers) -> Find
 
 def _slices(windows: list[tuple[float, float]], span: float) -> Iterator[tuple[float, float]]:
     for begin, end in windows:
-        cuts = np.linspace(begin, end, 1 + max(1, math.ceil(_SLICES * (end - begin) / span - 1e-6))).tolist()
-        yield from ((low, high) for low, high in itertools.pairwise(cuts) if high > 0)
+        count = max(1, math.ceil(_SLICES * (end - begin) / span - 1e-6))
+        yield from (
+            part for part in itertools.pairwise(np.linspace(begin, end, count + 1).tolist()) if part[1]
+        )

@@ -1,7 +1,7 @@
 """Best responses in a guarding game: where each solve starts, and when it restarts."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -19,95 +19,108 @@ from counterplay.optimize.transcription import Transcription
 
 _DURATIONS = 24  # tried by homing flights, evenly and again in even ratios
 _DIPS = 3  # the most of those that are then solved from
+_PASS = 0.5  # a dip in the miss is a pass if the flight closes this share of the way
+_NEAR_MISS = 0.1  # a flight that is simply too slow for 0.8 of the least time misses by more
 _SWERVES = 2  # solves from flights that begin with a swerve, for each dip
 
 
 def nearby(problem: Response, settings: Settings, guess: Any) -> Plan:
     """The local answer, from `guess` or else a straight line. It restarts only if the solver gives up."""
     nlp = _transcribed(problem, settings)
-    if plan := _already_there(nlp, problem):
+    if plan := _already_there(nlp):
         return plan
-    plan = best_of(nlp, itertools.islice(_starts(nlp, problem, guess), 2), enough=lambda one: one.conclusive)
+    plan = best_of(nlp, _starts(nlp, guess), enough=lambda one: one.conclusive)
     # A body with no momentum has no last plan to stay near: every straight line is as easy to fly.
-    if plan.conclusive and (plan.feasible or not turns_at_once(nlp)):
+    if plan.feasible or (plan.conclusive and not turns_at_once(nlp)):
         return plan
-    flights = _flights(nlp, problem)
+    flights = _flights(nlp)
     return best(
-        [
-            plan,
-            best_of(
-                nlp,
-                (flights.guess(nlp, dip) for dip in flights.likeliest()[:_DIPS]),
-                enough=lambda one: one.feasible or (one.conclusive and not plan.conclusive),
-            ),
-        ]
+        [plan, _first_feasible(nlp, (flights.guess(nlp, dip) for dip in flights.likeliest()[:_DIPS]))]
     )
 
 
 def anywhere(problem: Response, settings: Settings, guess: Any) -> Plan:
     """The local answer, or if that fails the first found by restarts across the allowed durations."""
     nlp = _transcribed(problem, settings)
-    if plan := _already_there(nlp, problem):
-        return plan
-    first = itertools.islice(_starts(nlp, problem, guess), 1)
-    return best_of(nlp, itertools.chain(first, _restarts(nlp, problem)), enough=lambda plan: plan.feasible)
+    tries = itertools.chain(itertools.islice(_starts(nlp, guess), 1), _restarts(nlp))
+    return _already_there(nlp) or _first_feasible(nlp, tries)
 
 
-def search(problem: Response, settings: Settings, tries: int) -> Plan:
-    """Solve from the best of the homing flights, swerves included, and from random controls."""
+def opening(problem: Response, settings: Settings, guess: Any) -> Plan:
+    """As `anywhere`, and then look for a much quicker way, such as one without a needless loop."""
+    plan, nlp = anywhere(problem, settings, guess), _transcribed(problem, settings)
+    while plan.feasible and plan.iterations:
+        with np.errstate(all="ignore"):
+            flights = home(nlp, plan.duration * np.geomspace(0.1, 0.8, _DURATIONS // 2), swerves=True)
+        swerve, index = divmod(int(flights.miss.round(3).argmin()), len(flights.duration))
+        if flights.miss[swerve, index] > _NEAR_MISS:
+            break
+        better = best([plan, _first_feasible(nlp, [flights.guess(nlp, index, swerve)])])
+        if better is plan:
+            break
+        plan = better
+    return plan
+
+
+def search(problem: Response, settings: Settings) -> Plan:
+    """Solve from the problem's guess, the best homing flight, its best swerve, and random controls."""
     nlp = _transcribed(problem, settings)
-    flights = _flights(nlp, problem, swerves=True)
-    index = flights.likeliest()[0]
-    swerves = [0, *(1 + flights.miss[1:, index].round(3).argsort(kind="stable"))][:tries]
-    homing = (flights.guess(nlp, index, swerve) for swerve in swerves)
-    random = guesses.wanders(nlp, np.array(problem.duration[1:]), 1)
-    return best_of(nlp, itertools.chain(homing, random), enough=lambda plan: plan.feasible)
+
+    def tries() -> Iterator[Array]:
+        if problem.guess:
+            yield guesses.given(nlp, problem.guess)
+        yield from itertools.islice(_restarts(nlp, dips=2), 3)
+        yield from guesses.wanders(nlp, np.array(problem.duration[1:]), 1)
+
+    return _first_feasible(nlp, tries())
 
 
 def promise(problem: Response, settings: Settings) -> float:
     """How near a plain homing flight comes; the less, the likelier that there is an answer."""
-    return float(_flights(_transcribed(problem, settings), problem).miss.min().round(3))
+    return float(_flights(_transcribed(problem, settings)).miss.min().round(3))
 
 
 def _transcribed(problem: Response, settings: Settings) -> Transcription:
     return Transcription(problem, settings.nodes, settings.derivatives == "analytic")
 
 
-def _flights(nlp: Transcription, problem: Response, swerves: bool = False) -> Homing:
-    assert problem.goal
-    shortest, longest = problem.duration
+def _first_feasible(nlp: Transcription, tries: Iterable[Array]) -> Plan:
+    return best_of(nlp, tries, enough=lambda plan: plan.feasible)
+
+
+def _flights(nlp: Transcription) -> Homing:
+    shortest, longest = nlp.problem.duration
     shortest = max(shortest, 1e-3 * longest)
-    durations = np.union1d(
-        np.linspace(shortest, longest, _DURATIONS), np.geomspace(shortest, longest, _DURATIONS)
-    )
+    even, geometric = np.linspace(shortest, longest, _DURATIONS), np.geomspace(shortest, longest, _DURATIONS)
     with np.errstate(all="ignore"):
-        return home(nlp, problem.goal, durations, swerves)
+        return home(nlp, np.union1d(even, geometric))
 
 
-def _starts(nlp: Transcription, problem: Response, guess: Any) -> Iterator[Array]:
-    assert problem.goal
+def _starts(nlp: Transcription, guess: Any) -> Iterator[Array]:
+    """The guess, then a straight line that is timed for the first pass, as in the paper."""
     if guess is not None:
         yield guesses.given(nlp, guess)
-    flights = _flights(nlp, problem)
-    hopeful = [dip for dip in flights.likeliest() if flights.miss[0, dip] <= flights.miss[0].min() + 0.05]
-    yield straight(nlp, problem.goal, flights.duration[min(hopeful or flights.likeliest())])
+    flights = _flights(nlp)
+    dips = flights.likeliest()
+    first = min((dip for dip in dips if flights.miss[0, dip] < _PASS), default=dips[0])
+    yield straight(nlp, flights.duration[first])
 
 
-def _restarts(nlp: Transcription, problem: Response) -> Iterator[Array]:
-    flights = _flights(nlp, problem, swerves=True)
-    dips = flights.likeliest()[:_DIPS]
-    yield from (flights.guess(nlp, dip) for dip in dips)
-    for dip in dips:
-        later = min(dip + 2, len(flights.duration) - 1)
-        for swerve in flights.miss[1:, later].round(3).argsort(kind="stable")[:_SWERVES]:
-            yield flights.guess(nlp, later, 1 + swerve)
+def _restarts(nlp: Transcription, dips: int = _DIPS) -> Iterator[Array]:
+    """Homing flights at the likeliest durations, then ones that swerve first and take a little longer."""
+    chosen = (flights := _flights(nlp)).likeliest()[:dips]
+    yield from (flights.guess(nlp, dip) for dip in chosen)
+    with np.errstate(all="ignore"):
+        later = home(nlp, flights.duration.take(np.add(chosen, 2), mode="clip"), swerves=True)
+    for index in range(len(chosen)):
+        for swerve in later.miss[1:, index].round(3).argsort(kind="stable")[:_SWERVES]:
+            yield later.guess(nlp, index, 1 + swerve)
 
 
-def _already_there(nlp: Transcription, problem: Response) -> Plan | None:
+def _already_there(nlp: Transcription) -> Plan | None:
     """The plan of no duration to speak of, for a body that starts on its goal."""
-    assert problem.goal
-    track, shape, radius = problem.goal
-    if shape.distance(nlp.start[list(problem.position)] - track(0.0)) > radius:
+    track, shape, radius = nlp.goal
+    if shape.distance(nlp.start[list(nlp.problem.position)] - track(0.0)) > radius:
         return None
     plan = judge(nlp, guesses.packed(nlp, nlp.start, nlp.neutral, 0.0))
     return replace(plan, status="optimal") if plan and plan.feasible else None

@@ -31,10 +31,12 @@ class Guarding:
         self._evader, self._pursuers = self.game.evader.name, [body.name for body in self.game.pursuers]
         self.turns = [self._pursuers, [self._evader]]
         guess = opening or self._first_guess(self._evader, self.game.asset.track())
-        answer = responses.anywhere(problems.evader(), self.game.solver, guess)
+        answer = responses.opening(problems.evader(), self.game.solver, guess)
         self.opening = opening if opening and not answer.feasible else answer
         self.rounds: list[Round] = []
         self.answered: list[Plan] = []  # the evader's plan that each round's pursuers faced
+        self.refuted: set[Plan | tuple[Plan, ...]] = set()  # recorded plans that the audit has answered
+        self._blocked = False  # whether this round's evader could not avoid all that it remembered
         self._memory: list[list[Plan]] = []  # pursuer plans by round, oldest first
 
     def answer(self, names: Sequence[str], plans: Plans) -> Plans:
@@ -58,8 +60,19 @@ class Guarding:
         latest = self.rounds[-_PATIENCE:]
         if len(latest) == _PATIENCE and not any(one.evader.conclusive for one in latest):
             return "stalled"
+        if self._blocked and self.standing():
+            return "stalled"
         small = [one.change < self.game.solver.tolerance for one in self.rounds[-2:]]
         return "converged" if evader.conclusive and (evader is faced or small == [True, True]) else None
+
+    def standing(self) -> Round | None:
+        """The round of the last evader record that no pursuer plan of the whole run captures."""
+        chasers = list(dict.fromkeys(plan for one in self.rounds for plan in one.pursuers))
+        for one, plan in zip(reversed(self.rounds), reversed(self.answered)):
+            recorded = "evader" in one.records and plan not in self.refuted
+            if recorded and self.closest(plan, chasers)[1].min() > self.game.capture_radius:
+                return one
+        return None
 
     def closest(self, evader: Plan, pursuers: Sequence[Plan]) -> tuple[np.ndarray, np.ndarray]:
         """The time and distance of each pursuer plan's closest approach."""
@@ -85,6 +98,7 @@ class Guarding:
 
     def _evade(self, plans: Plans) -> Plan:
         evader, pursuers, settings = plans[self._evader], self._theirs(plans), self.game.solver
+        self._blocked = False
         if not self.opening.feasible:
             return evader
         if (
@@ -104,7 +118,8 @@ class Guarding:
         )
         if clear and not (answer.feasible and answer.cost < (1 - _CLEARLY_BETTER) * evader.cost):
             return evader
-        return answer if answer.feasible or not earlier else self._forgetting(evader)
+        self._blocked = not answer.feasible and bool(earlier)
+        return self._forgetting(evader) if self._blocked else answer
 
     def _forgetting(self, evader: Plan) -> Plan:
         """Answer this round's plans alone, then take back as many of the latest rounds as can be avoided."""

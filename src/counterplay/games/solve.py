@@ -50,6 +50,7 @@ def _solve_guarding(
     on_round: Callable[[Round], None] | None = None,
     laws: Any = None,
 ) -> Result:
+    guided.check_laws(game, laws)
     workers, problems, settings = Workers(jobs), Problems(game), game.solver
     match = Guarding(problems, workers, on_round)
     plans = {game.evader.name: match.opening}
@@ -57,15 +58,16 @@ def _solve_guarding(
         while True:
             stop = play(match, plans, settings.rounds - len(match.rounds))
             outcome = decide(match, stop)
-            finding = audit(problems, outcome, workers)
+            runs = guided.runs(game, outcome.evader, outcome.pursuers, outcome.verdict.winner, laws)
+            finding = audit(problems, outcome, runs, workers)
             if finding.counter and not outcome.opposed:  # the search found the way in that the opening missed
                 match = Guarding(problems, workers, on_round, finding.counter)
                 plans = {game.evader.name: match.opening}
-            elif finding.counter and settings.feedback and len(match.rounds) < settings.rounds:
+            elif finding.counter and settings.feedback:
+                match.refuted.add(outcome.evader if outcome.verdict.winner == "evader" else outcome.pursuers)
                 plans = {plan.name: plan for plan in (outcome.evader, *outcome.pursuers, finding.counter)}
             else:
                 break
-        runs = guided.runs(game, outcome.evader, outcome.pursuers, outcome.verdict.winner, laws)
     except KeyboardInterrupt:
         if not match.rounds:
             raise

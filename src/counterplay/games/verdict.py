@@ -28,19 +28,18 @@ def decide(match: Guarding, stop: Stop) -> Outcome:
             return _unreachable(match)
         return _undecided(rounds[-1], "The solver gave up on the evader's plan, even unopposed.")
 
-    chasers = list(dict.fromkeys(plan for one in rounds for plan in one.pursuers))
-    for one, plan in zip(reversed(rounds), reversed(match.answered)):
-        if "evader" in one.records and match.closest(plan, chasers)[1].min() > game.capture_radius:
-            reason = (
-                f"{plan.name} reaches the asset at {figure(plan.duration)} s, "
-                "and no pursuer's best response captures it."
-            )
-            return Outcome(Verdict("evader", "local", one.number, reason), plan, one.pursuers)
+    if record := match.standing():
+        plan = match.answered[record.number - 1]
+        reason = f"{plan.name} reaches the asset at {figure(plan.duration)} s, "
+        reason += "and no pursuer's best response captures it."
+        return Outcome(Verdict("evader", "local", record.number, reason), plan, record.pursuers)
 
     arrivals = [plan for plan in dict.fromkeys([*match.answered, rounds[-1].evader]) if plan.feasible]
     for one in reversed(rounds):
-        if "pursuers" in one.records and all(
-            match.closest(plan, one.pursuers)[1].min() < game.evasion_radius for plan in arrivals
+        if (
+            "pursuers" in one.records
+            and one.pursuers not in match.refuted
+            and all(match.closest(plan, one.pursuers)[1].min() < game.evasion_radius for plan in arrivals)
         ):
             first = min((plan for plan in one.pursuers if plan.feasible), key=lambda plan: plan.duration)
             reason = (

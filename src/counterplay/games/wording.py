@@ -1,5 +1,6 @@
 """Results in plain sentences, shared by the terminal, the page and notebooks."""
 
+import math
 from typing import Any
 
 from counterplay.models.units import UNITS
@@ -8,7 +9,7 @@ _STRENGTHS = {"proved": "proved", "searched": "searched, not proved", "local": "
 _STOPS = {
     "cycle": "fell into a cycle",
     "diverged": "diverged",
-    "stalled": "stalled, as the evader found no plan",
+    "stalled": "stopped, as the evader found no further plan that keeps its distance",
     "round_limit": "reached their limit",
     "interrupted": "were interrupted",
 }
@@ -42,11 +43,16 @@ def general(result: Any) -> list[str]:
     """The summary of a `GameResult`."""
     lines = ["An open-loop Nash equilibrium." if result.equilibrium else "Not converged to an equilibrium."]
     lines.append(result.reason)
+    noise = 1e-9 * max((abs(cost) for cost in result.costs.values() if math.isfinite(cost)), default=0)
     for name, plan in result.plans.items():
-        gain = "an unknown amount" if result.gains[name] is None else f"{result.gains[name]:.2g}"
+        cost, gain = 0 if abs(plan.cost) < noise else plan.cost, result.gains[name]
+        amount = "an unknown amount" if gain is None else "nothing" if gain <= noise else f"{gain:.2g}"
         state = "" if plan.feasible else ", with a plan that is not feasible"
-        lines.append(f"{name} pays {plan.cost:.6g}{state}, and could gain {gain} by deviating alone.")
-    if result.rate is not None:
+        amount = "without limit" if gain == math.inf else amount
+        lines.append(f"{name} pays {cost:.6g}{state}, and could gain {amount} by deviating alone.")
+    if result.rate == 0:
+        lines.append("The last round changed nothing.")
+    elif result.rate is not None:
         lines.append(f"Over the last rounds, each change was {result.rate:.2g} times the one before.")
     return lines
 
@@ -57,9 +63,11 @@ def _guidance(result: Any, unit: str) -> list[str]:
         return []
     if runs[0].guided == "evader":
         flights = {(run.law, run.ratio) for run in runs}
+        blocked = {(run.law, run.ratio) for run in runs if run.closest < result.game.evasion_radius}
         caught = {(run.law, run.ratio) for run in runs if run.captured}
         return [
-            f"Flown open loop, the pursuers' plans capture {len(caught)} of {len(flights)} guided evaders."
+            f"Of {len(flights)} evaders that fly a guidance law instead, {len(blocked)} come within the evasion "
+            f"radius of these plans; the plans cannot react, and capture {len(caught)}."
         ]
     caught_by = sum(run.captured for run in runs)
     if caught_by:
@@ -87,6 +95,8 @@ def _certainty(result: Any) -> list[str]:
         line = f"But an evader that knows these plans can get past them: it arrives at {when} s."
     elif verdict.strength == "searched":
         line = "A search over all final times, from many guesses, found no answer for the loser."
+    elif result.audited and any(run.captured and run.guided == "pursuers" for run in result.guidance):
+        line = "The search found no capture that keeps within all the pursuers' limits, but one may exist."
     elif result.audited:
         line = "The search found no answer for the loser, but some of its solves gave up, so one may exist."
     else:

@@ -87,6 +87,6 @@ def _bounds(nlp: Transcription, variables: Array) -> tuple[Array, Array]:
     high = np.minimum(nlp.variable_high - variables, nlp.reach)
     low[-1] = max(low[-1], variables[-1] * (1 / _DURATION_FACTOR - 1))
     high[-1] = min(high[-1], variables[-1] * (_DURATION_FACTOR - 1))
-    low, high, fixed = low / nlp.variable_scale, high / nlp.variable_scale, nlp.variable_scale == 0
+    fixed = nlp.variable_scale == 0
     low[fixed], high[fixed] = -np.inf, np.inf
-    return low, high
+    return low / nlp.variable_scale, high / nlp.variable_scale

@@ -104,12 +104,15 @@ class Clearance(Constraint):
     the cubic through its nodes' positions and velocities; the replay corrects for what that leaves out.
     """
 
-    def __init__(self, hazards: Sequence[Hazard], position: Sequence[int], rate: Formula) -> None:
+    def __init__(
+        self, hazards: Sequence[Hazard], position: Sequence[int], start: Array, rate: Formula
+    ) -> None:
         self.groups, self.position, self._rate = len(hazards), np.array(position), rate
         self._tracks = Tracks([hazard.track for hazard in hazards])
         self._radius = np.array([hazard.radius for hazard in hazards])
         self._room = self._radius * [hazard.room for hazard in hazards]
-        self._aim = self._radius + self._room
+        apart = np.linalg.norm([hazard.track.value[0] for hazard in hazards] - start[self.position], axis=1)
+        self._aim = np.clip(apart, self._radius, self._radius + self._room)  # no more room than at the start
 
     def rows(self, mesh: Mesh, samples: Samples, scale: Array) -> Rows:
         nodes = samples.point[: mesh.nodes]

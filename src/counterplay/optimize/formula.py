@@ -1,5 +1,6 @@
 """From a user's or a model's function to a kernel: tracing, the fall-back, and errors that name the cause."""
 
+import contextlib
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
@@ -160,7 +161,7 @@ def kernel_of(signature: Any, z: Array, p: Array, order: int, label: str) -> Ker
 
 
 def _user_kernel(signature: Any, z: Array, p: Array, order: int, label: str) -> Kernel:
-    expected = _probe(signature, z, p)
+    z, expected = _in_domain(signature, z, p)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -181,6 +182,18 @@ def _user_kernel(signature: Any, z: Array, p: Array, order: int, label: str) -> 
         return flattened(signature(z, p), z, len(expected), signature.fault)
 
     return Kernel(same_size, len(expected))
+
+
+def _in_domain(signature: Any, z: Array, p: Array) -> tuple[Array, Array]:
+    """A point at or near `z` where the function is defined, and its value. A final cost need not be at `z`."""
+    try:
+        return z, _probe(signature, z, p)
+    except InputError:
+        nudge = np.maximum(abs(z), 1) * np.linspace(0.5, 1, len(z))
+        for share in (0.01, -0.01, 0.5, -0.5, 10):
+            with contextlib.suppress(InputError):
+                return z + share * nudge, _probe(signature, z + share * nudge, p)
+        raise
 
 
 def _probe(signature: Any, z: Array, p: Array) -> Array:

@@ -26,10 +26,6 @@ def packed(nlp: Transcription, state: Array, control: Array, duration: float) ->
     return np.append(nodes, np.clip(duration, *nlp.problem.duration))
 
 
-def points(nlp: Transcription, variables: Array) -> Array:
-    return nlp.points(variables)
-
-
 def given(nlp: Transcription, guess: Any) -> Array:
     """The user's guess or an earlier plan on this mesh, with any missing part filled in."""
     if isinstance(guess, Mapping) and set(guess) <= set(vars(Guess())):

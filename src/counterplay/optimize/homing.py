@@ -35,17 +35,17 @@ class Homing(NamedTuple):
         return sorted(dips.tolist(), key=lambda index: miss[index + 1]) or [len(self.duration) // 2]
 
 
-def home(nlp: Transcription, goal: Goal, durations: Array, swerves: bool = False) -> Homing:
+def home(nlp: Transcription, durations: Array, swerves: bool = False) -> Homing:
     """Fly with the controls that, if held, would end on the goal by a second-order prediction.
 
     That is constant acceleration for a point mass and a straight line for simple motion, both of which
     are the best way to a point when nothing is in the way.
     """
-    rate, position, states = nlp.dynamics.rate, list(nlp.problem.position), len(nlp.start)
+    goal, rate, position, states = nlp.goal, nlp.dynamics.rate, list(nlp.problem.position), len(nlp.start)
     low, high, norm = nlp.low[states:], nlp.high[states:], nlp.problem.control_norm
     scale = scales(
         rate,
-        nlp.points(straight(nlp, goal, float(np.median(durations)), fit=False)),
+        nlp.points(straight(nlp, float(np.median(durations)), fit=False)),
         nlp.low,
         nlp.high,
     )
@@ -53,7 +53,7 @@ def home(nlp: Transcription, goal: Goal, durations: Array, swerves: bool = False
     pushes = np.vstack([0 * size, *([np.diag(size), -np.diag(size)] if swerves else [])])
     push, step = pushes.repeat(len(durations), axis=0), np.tile(durations, len(pushes))[:, None] / _STEPS
     centre = np.tile(goal.track(durations), (len(pushes), 1))
-    aim = np.tile([aim_at(goal, nlp.start[position], duration) for duration in durations], (len(pushes), 1))
+    aim = np.tile(_aims(goal, nlp.start[position], durations), (len(pushes), 1))
     x, u = np.tile(nlp.start, (len(step), 1)), np.tile(nlp.neutral, (len(step), 1))
     path, controls = [x], []
     for index in range(_STEPS):
@@ -82,19 +82,13 @@ def home(nlp: Transcription, goal: Goal, durations: Array, swerves: bool = False
     )
 
 
-def straight(nlp: Transcription, goal: Goal, duration: float, fit: bool = True) -> Array:
+def straight(nlp: Transcription, duration: float, fit: bool = True) -> Array:
     """The paper's first guess: the position runs straight to the goal, and the other states stay put."""
     position = list(nlp.problem.position)
     end = nlp.start.copy()
-    end[position] = aim_at(goal, nlp.start[position], duration)
+    end[position] = _aims(nlp.goal, nlp.start[position], np.array([duration]))[0]
     state = np.linspace(nlp.start, end, nlp.nodes)
     return guesses.fitted(nlp, state, duration) if fit else guesses.packed(nlp, state, nlp.neutral, duration)
-
-
-def aim_at(goal: Goal, place: Array, time: float) -> Array:
-    """The point of the goal at `time` that is nearest to `place`."""
-    centre = goal.track(time)
-    return centre + goal.shape.nearest(place - centre)
 
 
 def turns_at_once(nlp: Transcription) -> bool:
@@ -102,3 +96,8 @@ def turns_at_once(nlp: Transcription) -> bool:
     probe = np.concatenate([nlp.start, nlp.neutral, [0.0]])
     jacobian = nlp.dynamics.rate.jacobian(probe[None], np.maximum(abs(probe), 1))[1][0]
     return bool(jacobian[list(nlp.problem.position), len(nlp.start) : -1].any(axis=1).all())
+
+
+def _aims(goal: Goal, place: Array, times: Array) -> Array:
+    """The goal's nearest point to `place` at each time."""
+    return np.array([centre + goal.shape.nearest(place - centre) for centre in goal.track(times)])

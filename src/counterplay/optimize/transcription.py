@@ -1,7 +1,7 @@
 """A problem as a scaled nonlinear programme, and its convex model about a trajectory."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Transcription:
     def __init__(self, problem: Problem, nodes: int, exact: bool = True) -> None:
         """`problem` must be prepared. With `exact` off, derivatives are finite differences."""
         self.problem, self.nodes, self.start = problem, nodes, np.array(problem.start)
+        self.goal: Any = getattr(problem, "goal", None)
         states = len(self.start)
         unbounded = [(-np.inf, np.inf)] * states
         self.low, self.high = np.array([*(problem.state_bounds or unbounded), *problem.control_bounds]).T
@@ -72,11 +73,11 @@ class Transcription:
         """Set up constraints, mesh and scales for a solve from these variables."""
         problem, states = self.problem, len(self.start)
         constraints: list[Constraint] = [Finish(self.finish)] if self.finish else []
-        if goal := getattr(problem, "goal", None):
-            constraints.append(Arrival(goal, problem.position))
+        if self.goal:
+            constraints.append(Arrival(self.goal, problem.position))
         constraints += [*map(Path, self.paths), StateBounds(self.low[:states], self.high[:states])]
         if hazards := getattr(problem, "hazards", None):
-            constraints.append(Clearance(hazards, problem.position, self.dynamics.rate))
+            constraints.append(Clearance(hazards, problem.position, self.start, self.dynamics.rate))
         if obstacles := getattr(problem, "obstacles", None):
             constraints.append(Avoidance(obstacles, problem.position))
         self.constraints = [constraint for constraint in constraints if constraint.groups]
