@@ -1,4 +1,4 @@
-"""Derivatives against differences, the integrator's order, the convex solvers against each other, the cache."""
+"""Derivatives, the integrator's order, the convex solvers against each other, and the cache."""
 
 import os
 import subprocess

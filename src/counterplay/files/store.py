@@ -1,6 +1,7 @@
 """Open and save scenarios and results."""
 
 from pathlib import Path
+from typing import Any
 
 from counterplay.errors import InputError
 from counterplay.files.catalogue import locate
@@ -16,7 +17,7 @@ from counterplay.games.guarding import GuardingGame
 from counterplay.games.results import GameResult, Result
 
 
-def load(path: PathLike, models: Models = None) -> GuardingGame | Result | GameResult:
+def load(path: PathLike, models: Models = None) -> Any:
     """Open a scenario file, a built-in scenario by name, a result file, or a folder that holds a result.
 
     `models` is a Python file, or a dict of names, with the user's own models or functions that make them.

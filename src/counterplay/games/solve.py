@@ -32,6 +32,11 @@ def solve(game: Any, **options: Any) -> Result | GameResult:
     finished rounds.
     """
     if isinstance(game, GuardingGame):
+        for key in sorted(options.keys() - {"jobs", "on_round", "laws"}):
+            cause = (
+                "a guarding game takes only jobs, on_round and laws here; its other settings are in the game"
+            )
+            raise InputError(f"{cause}, as in dataclasses.replace(game, solver=cp.Settings(nodes=60))", key)
         return _solve_guarding(game, **options)
 
     from counterplay.games.nash.game import Game

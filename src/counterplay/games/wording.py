@@ -66,8 +66,8 @@ def _guidance(result: Any, unit: str) -> list[str]:
         blocked = {(run.law, run.ratio) for run in runs if run.closest < result.game.evasion_radius}
         caught = {(run.law, run.ratio) for run in runs if run.captured}
         return [
-            f"Of {len(flights)} evaders that fly a guidance law instead, {len(blocked)} come within the evasion "
-            f"radius of these plans; the plans cannot react, and capture {len(caught)}."
+            f"Of {len(flights)} evaders that fly a guidance law instead, {len(blocked)} come within the "
+            f"evasion radius of these plans; the plans cannot react, and capture {len(caught)}."
         ]
     caught_by = sum(run.captured for run in runs)
     if caught_by:

@@ -100,8 +100,13 @@ class Table:
         point = ca.MX.sym("point", len(self.grid))
         flat = 0
         for index, axis in enumerate(self.grid):
-            place = ca.interpolant(f"place{index}", "linear", [axis], np.arange(len(axis), dtype=float))
-            flat = flat * (len(axis) - 1) + ca.fmin(ca.fmax(ca.floor(place(point[index])), 0), len(axis) - 2)
+            if np.ptp(np.diff(axis)) == 0:  # an even axis needs no search
+                place = (point[index] - axis[0]) / (axis[1] - axis[0])
+            else:
+                place = ca.interpolant(f"place{index}", "linear", [axis], np.arange(len(axis), dtype=float))(
+                    point[index]
+                )
+            flat = flat * (len(axis) - 1) + ca.fmin(ca.fmax(ca.floor(place), 0), len(axis) - 2)
         corners = np.meshgrid(*(axis[:-1] for axis in self.grid), indexing="ij")
         inverses = np.meshgrid(*(1 / np.diff(axis) for axis in self.grid), indexing="ij")
         rows = np.concatenate([np.stack([*corners, *inverses], axis=-1), self._coefficients], axis=-1)

@@ -34,7 +34,7 @@ class Track:
         """The value, its rate and its second derivative at one time or an array of them."""
         held = np.minimum(np.maximum(time, self.time[0]), self.time[-1])
         piece = self.time[1:-1].searchsorted(held, side="right")
-        value, rate, bend = _cubic(self.cubics[:, piece], held - self.time[piece])
+        value, rate, bend = _cubic(self.cubics.take(piece, axis=1), held - self.time[piece])
         moving = np.asarray(held == time)[..., None]
         return value, rate * moving, bend * moving
 
@@ -70,7 +70,7 @@ class Tracks:
     def motion(self, which: Array, time: Array) -> tuple[Array, Array, Array]:
         """As `Track.motion`, for track `which` at a `time` within its duration."""
         piece = self._keys.searchsorted(2 * which + time / self.durations[which], side="right") - 1
-        return _cubic(self._cubics[:, piece], time - self._begins[piece])
+        return _cubic(self._cubics.take(piece, axis=1), time - self._begins[piece])
 
     def passes(self, other: Track, samples: int) -> tuple[Array, Array, Array]:
         """Where `other` is locally nearest to each track while both last: (which, time, distance).
@@ -114,7 +114,7 @@ class Tracks:
 
 def _cubic(powers: Array, time: Array) -> tuple[Array, Array, Array]:
     a, b, c, d = powers
-    s = np.asarray(time)[..., None]
+    s = np.asarray(time)[..., None].repeat(a.shape[-1], axis=-1)  # broadcasting over so short an axis is slow
     top = d * s
     middle = c + top
     return a + s * (b + s * middle), b + s * (2 * middle + top), 2 * middle + 4 * top

@@ -7,13 +7,15 @@ from counterplay.models.track import Track
 from counterplay.optimize.constraints import Flight
 from counterplay.optimize.plan import Plan, Status
 from counterplay.optimize.scp import Descent, Exit
-from counterplay.optimize.transcription import Transcription
+from counterplay.optimize.transcription import Local, Transcription
 
 ITERATIONS = 200
 _REFINEMENTS = 10
 # Shares of the states' scales: the integration error allowed at first, and how far the flight may drift
 # from the nodes before their optimum says too little about it.
 _ACCURACY, _DRIFT = 1e-5, 1e-3
+# A solve on many nodes begins on few, unless its guess is nearly solved or has detail that they would lose.
+_FINE, _COARSE, _NEARLY_SOLVED, _DETAIL = 80, 30, 1e-3, 0.02
 _KEPT_PIECES = 4  # of the flight in each interval, unless the dynamics needed more substeps
 
 
@@ -23,8 +25,11 @@ def attempt(nlp: Transcription, variables: Array, iterations: int = ITERATIONS) 
         local = nlp.begin(variables) or nlp.begin(variables, substeps=16)
         if local is None:
             return None
+        rough, steps = _from_coarse_mesh(nlp, local, iterations)
+        if rough is not None:
+            local = nlp.begin(rough) or nlp.begin(variables, nlp.mesh.substeps) or local
         accuracy = _accuracy(nlp)
-        descent = Descent(nlp, local, accuracy, met=0.4 * accuracy)
+        descent = Descent(nlp, local, accuracy, met=0.4 * accuracy, steps=steps)
         for _ in range(_REFINEMENTS):
             stop = descent.run(iterations)
             replay = Replay(nlp, descent.local.variables)
@@ -97,6 +102,28 @@ def judge(nlp: Transcription, variables: Array) -> Plan | None:
             return None
         replay = Replay(nlp, variables)
         return replay.plan("feasible" if replay.meets else "iteration_limit", 0)
+
+
+def _from_coarse_mesh(nlp: Transcription, local: Local, iterations: int) -> tuple[Array | None, int]:
+    """The optimum on a coarse mesh, where steps are cheap, or None if that cannot help; and the steps taken."""
+    if nlp.nodes < _FINE or local.violation.sum() + abs(local.defect).sum() < _NEARLY_SOLVED:
+        return None, 0
+    coarse = Transcription(nlp.problem, _COARSE, nlp.exact)
+    variables = _resampled(local.variables, nlp, coarse)
+    lost = (
+        nlp.mesh.split(_resampled(variables, coarse, nlp) - local.variables)[0] / nlp.scale[: len(nlp.start)]
+    )
+    if abs(lost).max() > _DETAIL or not (first := coarse.begin(variables)):
+        return None, 0
+    descent = Descent(coarse, first, _DRIFT, met=_NEARLY_SOLVED)
+    converged = descent.run(iterations) == "converged"
+    return _resampled(descent.local.variables, coarse, nlp) if converged else None, descent.steps
+
+
+def _resampled(variables: Array, source: Transcription, target: Transcription) -> Array:
+    old, new = (np.linspace(0, 1, one.nodes) for one in (source, target))
+    columns = [np.interp(new, old, column) for column in variables[:-1].reshape(source.nodes, -1).T]
+    return np.append(np.column_stack(columns), variables[-1])
 
 
 def _accuracy(nlp: Transcription) -> float:

@@ -23,15 +23,20 @@ class Condensed:
 
     def __init__(self, programme: Programme, basis: Array, inputs: Array) -> None:
         self._programme, self._basis, self._inputs = programme, basis, inputs
-        self._windows = basis[programme.nlp.mesh.windows]
+        mesh, (row, column) = programme.nlp.mesh, basis.strides
+        # Each window's rows of the basis but the duration's, which is a unit vector.
+        shape, strides = (
+            (mesh.nodes - 1, mesh.width - 1, len(inputs) + 1),
+            (mesh.width // 2 * row, row, column),
+        )
+        self._windows = np.ndarray(shape, float, basis, 0, strides)
         self._low, self._high = programme.low[inputs], programme.high[inputs]
         self._held = (self._high < _ACCURACY) * 1.0 - (
             self._low > -_ACCURACY
         )  # +1 at the top, -1 at the bottom
-        self._damping = programme.damping()
-        self._pushed = self._times_hessian(self._windows, basis)
-        self._hessian = basis[:, :-1].T @ self._pushed
-        self._hessian[:, -1] += programme.local.gradient @ basis[:, :-1]
+        self._slope = self._times_hessian()  # @ (controls, duration, 1): the gradient over all variables
+        self._slope[:, -1] += programme.local.gradient
+        self._hessian = basis[:, :-1].T @ self._slope  # with the gradient as its last column
 
     @classmethod
     def of(cls, programme: Programme) -> "Condensed | None":
@@ -52,7 +57,8 @@ class Condensed:
     def solve(self, chosen: Array) -> Solution | None:
         """With the chosen rows. Bounds on the states enter only as rows, so check them afterwards."""
         rows = self._programme.local.rows
-        limits = (rows.jacobian[chosen, None] @ self._windows[rows.interval[chosen]])[:, 0]
+        limits = (rows.jacobian[chosen, None, :-1] @ self._windows[rows.interval[chosen]])[:, 0]
+        limits[:, -2] += rows.jacobian[chosen, -1]
         limits[:, -1] += rows.value[chosen]
         slacks = rows.group[chosen, None] == np.flatnonzero(np.bincount(rows.group[chosen]))
         while True:
@@ -98,20 +104,23 @@ class Condensed:
         inputs[free] = x[: len(free)]
         return inputs, details["lam"][size:]
 
-    def _times_hessian(self, windows: Array, basis: Array) -> Array:
-        mesh, parts = self._programme.nlp.mesh, self._programme.blocks @ windows
-        product, size = self._damping[:, None] * basis, mesh.width // 2
+    def _times_hessian(self) -> Array:
+        """(H + proximal) @ basis."""
+        mesh, blocks = self._programme.nlp.mesh, self._programme.blocks
+        size, product = mesh.width // 2, self._programme.damping()[:, None] * self._basis
         nodes = product[:-1].reshape(mesh.nodes, size, -1)
-        nodes[:-1] += parts[:, :size]
-        nodes[1:] += parts[:, size:-1]
-        product[-1] += parts[:, -1].sum(axis=0)
+        nodes[:-1] += blocks[:, :size, :-1] @ self._windows
+        nodes[1:] += blocks[:, size:-1, :-1] @ self._windows
+        with_duration = mesh.gather(np.arange(mesh.nodes - 1), blocks[:, -1])
+        product[:-1, -2] += with_duration[:-1]
+        product[-1] += with_duration @ self._basis
         return product
 
     def _costate(self, inputs: Array, chosen: Array, multipliers: Array) -> Array:
         """From the Lagrangian's being stationary in each state, last node first."""
         local, mesh = self._programme.local, self._programme.nlp.mesh
         pull = mesh.gather(local.rows.interval[chosen], multipliers[:, None] * local.rows.jacobian[chosen])
-        costate = mesh.split(local.gradient + self._pushed @ inputs + pull)[0][1:].copy()
+        costate = mesh.split(self._slope @ inputs + pull)[0][1:].copy()
         for transition, later, earlier in zip(
             local.defect_jacobian[:0:-1, :, : mesh.states], costate[::-1], costate[-2::-1]
         ):

@@ -11,10 +11,8 @@ import numpy as np
 from counterplay.models.checks import Array
 from counterplay.optimize.condensed import Condensed
 from counterplay.optimize.programme import Programme, Solution
-from counterplay.optimize.transcription import Local, Transcription, worst_of
+from counterplay.optimize.transcription import NEAR, Local, Transcription, worst_of
 
-# Rows with more room than this are left out until a step would cross them.
-_NEAR = 0.02
 # One step may change the duration by this factor at most. Near zero, nothing is controllable.
 _DURATION_FACTOR = 1.5
 
@@ -45,7 +43,7 @@ def convex_step(
     mesh, rows = nlp.mesh, local.rows
     programme = Programme(nlp, local, blocks, proximal, *prices, *_bounds(nlp, local.variables))
     condensed = None if virtual else Condensed.of(programme)
-    chosen = (rows.value > -_NEAR) | (rows.interval == mesh.nodes - 2)
+    chosen = (rows.value > -NEAR) | (rows.interval == mesh.nodes - 2)
     while True:
         solution = condensed and condensed.solve(np.flatnonzero(chosen))
         if not solution:
@@ -60,7 +58,7 @@ def convex_step(
         violation = worst_of(values[chosen], rows.group[chosen], len(local.violation))
         crossed = values - violation[rows.group]
         if crossed.max(initial=0) > 1e-9:
-            chosen |= crossed > -_NEAR
+            chosen |= crossed > -NEAR
         elif condensed and not condensed.within_bounds(solution):
             condensed = None
         else:

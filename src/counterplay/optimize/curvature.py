@@ -29,6 +29,9 @@ def hessian(nlp: Transcription, local: Local, multipliers: Multipliers | None) -
     That is much cheaper than differentiating the integrator twice, and as good for choosing a step.
     """
     mesh, samples, intervals = nlp.mesh, local.samples, nlp.nodes - 1
+    if not (multipliers or nlp.running or nlp.final):
+        flat = np.zeros((intervals, mesh.width, mesh.width))
+        return Hessian(flat, flat, flat, mesh.windows)
     parts = _at_points(nlp, local, multipliers)
     chosen = np.concatenate([mesh.middles, *(part.samples for part in parts)])
     terms = np.zeros((len(chosen), len(nlp.scale) + 1, len(nlp.scale) + 1))

@@ -185,7 +185,7 @@ def _user_kernel(signature: Any, z: Array, p: Array, order: int, label: str) -> 
 
 
 def _in_domain(signature: Any, z: Array, p: Array) -> tuple[Array, Array]:
-    """A point at or near `z` where the function is defined, and its value. A final cost need not be at `z`."""
+    """A point near `z` where the function is defined, as a final cost need not be there, and its value."""
     try:
         return z, _probe(signature, z, p)
     except InputError:

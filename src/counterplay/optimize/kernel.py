@@ -5,7 +5,7 @@ Points `z` have shape (B, n), and parameters `p`, which are not differentiated, 
 
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -96,8 +96,9 @@ class TracedKernel(Kernel):
         self._trace = Trace(function, *sizes)
         super().__init__(function, self._trace.value.numel())
         self.order, self.eager = order, eager
-        self._key = f"{self._trace.digest}/{order}/1"  # the last part is the version of `_build`
+        self._key = f"{self._trace.digest}/{order}/2"  # the last part is the version of the generated code
         self._batch = lru_cache(maxsize=64)(self._make_batch)
+        self._arguments = lru_cache(maxsize=4)(self._make_arguments)
         found = native.cached(self._key, ("value", "jacobian", "hessian")[: order + 1])
         self._functions = found or self._build()
         self._work_left = np.inf if found else 0 if eager else _WORTH_COMPILING
@@ -126,14 +127,15 @@ class TracedKernel(Kernel):
     def table_calls(self, z: Array, p: Array) -> list[tuple[Table, Array]]:
         if not self._trace.arguments:
             return []
-        found = self._arguments.call([z.T, p.T])
-        return [(table, points.full().T) for (table, _), points in zip(self._trace.arguments, found)]
+        with _LOCK:
+            found = self._arguments(len(z))(z, p)
+        return [(table, points) for (table, _), points in zip(self._trace.arguments, found)]
 
-    @cached_property
-    def _arguments(self) -> ca.Function:
-        return self._trace.function(
-            "arguments", self._trace.inputs, [asked for _, asked in self._trace.arguments]
+    def _make_arguments(self, count: int) -> "_Buffered":
+        single = self._trace.function(
+            "arguments", self._trace.inputs, [one for _, one in self._trace.arguments]
         )
+        return _Buffered(single.map(count), [count, count])
 
     def _build(self) -> list[ca.Function]:
         trace = self._trace
@@ -150,11 +152,7 @@ class TracedKernel(Kernel):
         with _LOCK:
             if self._work_left < np.inf:
                 self._count(self._functions[order].n_instructions() * len(arguments[0]))
-            inputs, outputs, evaluate, _ = self._batch(order, len(arguments[0]), scan)
-            for buffer, argument in zip(inputs, arguments):
-                buffer[:] = argument
-            evaluate()
-            return [buffer.copy() for buffer in outputs]
+            return self._batch(order, len(arguments[0]), scan)(*arguments)
 
     def _count(self, instructions: int) -> None:
         self._work_left -= instructions
@@ -165,25 +163,36 @@ class TracedKernel(Kernel):
                 self._batch.cache_clear()
             self._work_left = np.inf
 
-    def _make_batch(self, order: int, count: int, scan: bool) -> tuple[list[Array], list[Array], Any, Any]:
-        """Buffers for `count` points, the call that fills them, and what must stay alive for it."""
+    def _make_batch(self, order: int, count: int, scan: bool) -> "_Buffered":
         single = self._functions[order]
-        if scan:
-            head, p = ca.MX.sym("head", self.outputs), ca.MX.sym("p", single.numel_in(1))
-            tail = ca.MX.sym("tail", single.numel_in(0) - self.outputs)
-            link = ca.Function("link", [tail, p, head], [single(ca.vertcat(head, tail), p)])
-            function = link.mapaccum("scan", count, [2], [0])
-            rows = [count, count, 1]
-        else:
-            function, rows = single.map(count), [count] * single.n_in()
-        inputs = [np.zeros((size, function.numel_in(index) // size)) for index, size in enumerate(rows)]
-        outputs = [np.zeros((count, function.numel_out(index) // count)) for index in range(function.n_out())]
-        buffer, evaluate = function.buffer()
-        for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
+        if not scan:
+            return _Buffered(single.map(count), [count] * single.n_in())
+        head, p = ca.MX.sym("head", self.outputs), ca.MX.sym("p", single.numel_in(1))
+        tail = ca.MX.sym("tail", single.numel_in(0) - self.outputs)
+        link = ca.Function("link", [tail, p, head], [single(ca.vertcat(head, tail), p)])
+        return _Buffered(link.mapaccum("scan", count, [2], [0]), [count, count, 1])
+
+
+class _Buffered:
+    """A CasADi function that reads and writes NumPy's memory, as converting would cost more than the call."""
+
+    def __init__(self, function: ca.Function, rows: list[int]) -> None:
+        """`rows` says how many each input has. Every output has as many as the first."""
+        self._inputs = [np.zeros((size, function.numel_in(i) // size)) for i, size in enumerate(rows)]
+        self._outputs = [
+            np.zeros((rows[0], function.numel_out(i) // rows[0])) for i in range(function.n_out())
+        ]
+        self._buffer, self._evaluate = function.buffer()
+        for attach, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
             for index, array in enumerate(arrays):
                 if array.size:
                     attach(index, memoryview(array))
-        return inputs, outputs, evaluate, buffer
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        for buffer, argument in zip(self._inputs, arguments):
+            buffer[:] = argument
+        self._evaluate()
+        return [buffer.copy() for buffer in self._outputs]
 
 
 def finite(values: Array) -> Array:

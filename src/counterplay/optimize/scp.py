@@ -14,17 +14,19 @@ from counterplay.optimize.transcription import Local, Multipliers, Transcription
 Exit = Literal["converged", "infeasible", "iteration_limit", "numerical_error"]
 
 # All in scaled units, where the cost, the variables and the constraints are of size one.
-_FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 0.1, 1e-5, 1e7
-_RELAX = 0.2  # the proximal weight's factor after a good step
+_FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 0.02, 1e-5, 1e7
+_RELAX = 0.1  # the proximal weight's factor after a good step
 _FIRST_PENALTY, _MOST_PENALTY = 30.0, 3e3
 # Virtual controls cost this many times what slack does, so that a best effort can be flown.
-_FIRST_VIRTUAL_RATIO, _MOST_VIRTUAL_RATIO = 10.0, 1e4
+_FIRST_VIRTUAL_RATIO, _MOST_VIRTUAL_RATIO = 100.0, 1e4
 _RUNAWAY = 1e30  # in any units: the cost has no lower bound
-_STATIONARY = 1e-6  # a predicted decrease this small ends the solve
-_STUCK = 1e-4  # and so does one that is this share of a violation that will not go away
+# A predicted decrease this small ends the solve. A running cost is flat near its least, so its controls
+# are only as accurate as the square root of that, and it gets the second figure.
+_STATIONARY, _STATIONARY_IF_FLAT = 1e-5, 1e-6
+_STUCK = 1e-3  # so does a decrease that is this share of a violation that will not go away
 _MEMORY = 4  # a step need only improve on the worst of this many iterates
 _TUBE = 0.3  # while the defects sum to less, a step may be judged by the Lagrangian instead
-_LEAST_STIFFNESS = 0.02
+_LEAST_STIFFNESS = 0.2
 _SOFTEN_FROM = 4  # the iteration from which the Hessian's convex part may be scaled down
 
 
@@ -41,6 +43,7 @@ class Descent:
     penalty: float = _FIRST_PENALTY
     virtual_ratio: float = _FIRST_VIRTUAL_RATIO
     stiffness: float = 1.0  # the share of the Hessian's convex part that is used
+    least_stiffness: float = _LEAST_STIFFNESS
     tube: float = _TUBE
     multipliers: Multipliers | None = None
     recent: list[Local] = field(default_factory=list)
@@ -90,7 +93,8 @@ class Descent:
         discount = max(1.0, self.proximal / (_FIRST_PROXIMAL * (1 + self.penalty * blocked)))
         # The scale can overstate a cost whose optimum is near zero, so judge against the cost itself.
         size = min(1.0, max(abs(self.local.cost), 1e-4))
-        return merit.predicted * discount / (_STATIONARY * size + _STUCK * merit.left)
+        least = _STATIONARY_IF_FLAT if self.nlp.running else _STATIONARY
+        return merit.predicted * discount / (least * size + _STUCK * merit.left)
 
     def _move(self, merit: Merit, multipliers: Multipliers) -> tuple[float, float]:
         """Take as much of the step as lowers the merit enough. Return that share, and how well it did."""
@@ -124,11 +128,14 @@ class Descent:
 
     def _adjust(self, share: float, ratio: float, settled: bool) -> None:
         """The trust region: a proximal weight that follows how well the last step did."""
-        if share < 1:
-            if self.stiffness > 0.5:  # else the softened Hessian is to blame
-                self.proximal = max(self.proximal * (4 if share else 10), 0.01)
+        weight = self.penalty / _FIRST_PENALTY  # a higher penalty scales the whole model up
+        if self.stiffness <= 0.5 and (share < 1 or ratio < 0.1):  # the softened Hessian is to blame
+            self.least_stiffness = min(2 * self.least_stiffness, 1.0)
+        elif share < 1:
+            self.proximal = max(self.proximal * (4 if share else 10), 0.01 * weight)
         elif ratio > 0.5:
-            self.proximal = max(self.proximal * _RELAX, _LEAST_PROXIMAL)
+            self.proximal = max(self.proximal * _RELAX, _LEAST_PROXIMAL * weight)
+            self.least_stiffness = max(0.9 * self.least_stiffness, _LEAST_STIFFNESS)
         elif ratio < 0.1 and not settled:
             self.proximal *= 2
 
@@ -136,7 +143,7 @@ class Descent:
         """Dropping the concave part overstates the curvature; scale it to the truth along the last step."""
         if allowed and step.bend > 0 and abs(self.local.defect).sum() < 0.1:
             honest = self.stiffness * curvature.along(step.change) / step.bend
-            self.stiffness = min(max(honest, _LEAST_STIFFNESS), 1.0)
+            self.stiffness = min(max(honest, self.least_stiffness), 1.0)
         else:
             self.stiffness = 1.0
 

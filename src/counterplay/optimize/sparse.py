@@ -101,28 +101,18 @@ def _pattern(nodes: int, width: int) -> tuple[Array, Array, Array, Array]:
 
 def _with_piqp(standard: _Standard) -> tuple[Array, Array, Array] | None:
     hessian, gradient, equalities, targets, inequalities, limits, low, high = standard
-    solver = piqp.SparseSolver()
-    settings = solver.settings
-    settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = (
-        _ACCURACY
-    )
-    settings.max_iter, settings.preconditioner_iter = 60, 0
-    rows = inequalities.csc(len(limits), len(low)) if len(limits) else None
-    solver.setup(
-        hessian,
-        gradient,
-        equalities.csc(len(targets), len(low)),
-        targets,
-        rows,
-        None,
-        limits if len(limits) else None,
-        low,
-        high,
-    )
-    status = solver.solve()
-    if status != piqp.PIQP_SOLVED:
-        return None
-    return solver.result.x.copy(), solver.result.y.copy(), solver.result.z_u.copy()
+    dynamics = equalities.csc(len(targets), len(low)), targets
+    rows = (inequalities.csc(len(limits), len(low)), None, limits) if len(limits) else (None, None, None)
+    for method in (piqp.KKTSolver.sparse_ldlt_cond, piqp.KKTSolver.sparse_ldlt):  # the faster, then the surer
+        solver = piqp.SparseSolver()
+        settings = solver.settings
+        settings.eps_abs = settings.eps_duality_gap_abs = _ACCURACY
+        settings.eps_rel = settings.eps_duality_gap_rel = _ACCURACY
+        settings.kkt_solver, settings.max_iter, settings.preconditioner_iter = method, 60, 0
+        solver.setup(hessian, gradient, *dynamics, *rows, low, high)
+        if solver.solve() == piqp.PIQP_SOLVED:
+            return solver.result.x.copy(), solver.result.y.copy(), solver.result.z_u.copy()
+    return None
 
 
 def _with_cones(standard: _Standard, programme: Programme) -> tuple[Array, Array, Array] | None:

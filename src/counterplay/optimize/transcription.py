@@ -1,5 +1,6 @@
 """A problem as a scaled nonlinear programme, and its convex model about a trajectory."""
 
+import itertools
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from counterplay.optimize.obstacles import Avoidance
 from counterplay.optimize.problem import Problem
 from counterplay.optimize.scaling import linear_range, scales
 
+NEAR = 0.02  # a row with more room than this is unlikely to matter to the next step
 _MAX_SUBSTEPS = 64
 _MAX_PANELS = 4
 _STALE_SCALE = 4.0  # scales are renewed when one is out by this factor
@@ -62,7 +64,7 @@ class Transcription:
         self.variable_high = np.append(np.tile(self.high, nodes), problem.duration[1])
         self.pins_a_state = bool((self.low == self.high)[:states].any())
         self._shares = np.linspace(0, 1, nodes)[:, None]
-        self._exact, self._probe = exact, np.concatenate([self.start, self.neutral, [0.0]])
+        self.exact, self._probe = exact, np.concatenate([self.start, self.neutral, [0.0]])
         self.dynamics = Dynamics(problem.dynamics, self._probe, states, exact)
         self.running = self._formula(problem.running_cost, control=True, outputs=1)
         self.final = self._formula(problem.final_cost, control=False, outputs=1)
@@ -109,7 +111,8 @@ class Transcription:
         error = (abs((finer - local.samples.defect).cumsum(axis=0)) / self.scale[: mesh.states]).max()
         if error > accuracy and mesh.substeps < _MAX_SUBSTEPS:
             self.remesh(int(np.ceil(mesh.substeps * min(2 * error / accuracy, 1e4) ** (1 / 3.5))), mesh.extra)
-        ratios = np.concatenate([scale / self.scale, self._group_scales(local.parts) / self.group_scale])
+        binding = local.rows.group[local.rows.value > -NEAR]
+        ratios = np.append(scale / self.scale, (self._group_scales(local.parts) / self.group_scale)[binding])
         if abs(np.log(ratios)).max() > np.log(_STALE_SCALE):
             return self._rescale(variables, scale)
         return None if self.mesh is mesh else self.evaluate(variables)
@@ -122,7 +125,8 @@ class Transcription:
     def multipliers(self, local: Local, costate: Array, rows: Array) -> tuple[Multipliers, Array]:
         """Unscale a step's multipliers. Also return how hard each group pulls, still scaled."""
         unscaled = rows * self.cost_scale / self.group_scale[local.rows.group]
-        split = np.split(unscaled, np.cumsum([len(part.value) for part in local.parts[:-1]]))
+        ends = itertools.accumulate((len(part.value) for part in local.parts), initial=0)
+        split = [unscaled[begin:end] for begin, end in itertools.pairwise(ends)]
         pulls = [one.pull(part, own) for one, part, own in zip(self.constraints, local.parts, split)]
         pull = np.concatenate([np.empty(0), *pulls]) * self.group_scale / self.cost_scale
         return Multipliers(costate * self.cost_scale / self.scale[: self.mesh.states], split), pull
@@ -143,7 +147,7 @@ class Transcription:
         if function is None:
             return None
         probe = self._probe if control else np.append(self._probe[:-1], self.problem.duration[1])
-        return Formula(function, probe, len(self.start), control=control, outputs=outputs, exact=self._exact)
+        return Formula(function, probe, len(self.start), control=control, outputs=outputs, exact=self.exact)
 
     def _rescale(self, variables: Array, scale: Array) -> Local | None:
         self.scale, states = scale, len(self.start)
