@@ -27,7 +27,8 @@ def main(arguments):
     except KeyboardInterrupt:
         sys.exit(130)
     except (OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"Could not install Counterplay into {VENV}. Mend the cause and run this again.\n{error}")
+        cause = (getattr(error, "output", None) or b"").decode(errors="replace").strip() or error
+        sys.exit(f"{cause}\n\nCould not install into {VENV}. Mend the cause above, and run this again.")
     if testing:
         os.chdir(ROOT)
         # A file's tests stay in one process, so that the games that they share are solved once.
@@ -53,7 +54,7 @@ def install(extra):
     # An install that was cut short may have left a package that only looks whole.
     afresh = ["--ignore-installed"] if found == "" else []
     command = [*pip(), "install", "--quiet", *afresh, "--editable", f".{extra}"]
-    subprocess.run(command, check=True, cwd=ROOT, stdout=sys.stderr)  # standard output is the command's
+    subprocess.run(command, check=True, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     STAMP.write_text(wanted + extra)
 
 
