@@ -91,3 +91,15 @@ def test_unstable_dynamics_are_held():
     """x' = 4x + u, least integral of x² + u² over a long time: the Riccati root 4 + √17."""
     problem = replace(textbook.regulator()[0], dynamics=lambda x, u, t: 4 * x + u, duration=3)
     assert cp.optimize(problem, nodes=80).cost == pytest.approx(4 + np.sqrt(17), rel=1e-3)
+
+
+def test_a_long_guess_leaves_no_needless_loop():
+    """A Dubins car's U-turn, with the heading free up to whole turns: two quarter circles and a straight."""
+    problem = cp.Problem(
+        dynamics=lambda x, u, t: [np.cos(x[2]), np.sin(x[2]), u[0]],
+        start=[0, 0, 0],
+        control_bounds=[(-1, 1)],
+        finish=lambda x, t: [x[0], x[1] - 4, np.sin((x[2] + np.pi) / 2)],
+        duration=(0.1, 30),
+    )
+    assert cp.optimize(problem).duration == pytest.approx(np.pi + 2, rel=1e-3)

@@ -10,7 +10,7 @@ import textbook
 
 import counterplay as cp
 from counterplay.games.problems import Problems
-from counterplay.optimize import convex, guesses
+from counterplay.optimize import convex, guesses, sparse
 from counterplay.optimize.condensed import Condensed
 from counterplay.optimize.curvature import hessian
 from counterplay.optimize.transcription import Transcription
@@ -60,10 +60,10 @@ def test_the_condensed_step_is_the_sparse_one(case, monkeypatch):
         patch.setattr(convex, "_sparse", None)
         dense = convex.convex_step(*arguments)
     monkeypatch.setattr(Condensed, "of", lambda programme: None)
-    monkeypatch.setattr("counterplay.optimize.sparse._ACCURACY", 1e-11)  # an interior point shuns the bounds
-    sparse = convex.convex_step(*arguments)
-    assert dense.change == pytest.approx(sparse.change, abs=1e-4)
-    assert dense.costate == pytest.approx(sparse.costate, abs=1e-3)
+    monkeypatch.setattr(sparse, "_ACCURACY", 1e-11)  # an interior point shuns the bounds
+    whole = convex.convex_step(*arguments)
+    assert dense.change == pytest.approx(whole.change, abs=1e-4)
+    assert dense.costate == pytest.approx(whole.costate, abs=1e-3)
 
 
 SCRIPT = """

@@ -24,12 +24,13 @@ def guarding(result: Any) -> list[str]:
     """The summary of a `Result`."""
     verdict, unit = result.verdict, UNITS[result.game.units].length
     headline = {"evader": "The evader wins", "pursuers": "The pursuers win"}.get(verdict.winner)
-    closest = result.closest
+    closest, radius = result.closest, result.game.evasion_radius
+    whose = "The closest pass" if result.evader.feasible else "The closest pass to the evader's best effort"
+    short = f", inside the evasion radius of {figure(radius)} {unit}" * (closest.distance < radius)
     lines = [
         f"{headline} ({_STRENGTHS[verdict.strength]})." if headline else "The game is undecided.",
         verdict.reason,
-        f"The closest pass is {figure(closest.distance)} {unit}, "
-        f"by {closest.pursuer} at {figure(closest.time)} s.",
+        f"{whose} is {figure(closest.distance)} {unit}, by {closest.pursuer} at {figure(closest.time)} s{short}.",
         *_guidance(result, unit),
         *_certainty(result),
         f"The rounds converged in round {result.converged_round}."
@@ -61,18 +62,17 @@ def _guidance(result: Any, unit: str) -> list[str]:
     runs = result.guidance
     if not runs:
         return []
+    nearest = figure(min(run.closest for run in runs))
     if runs[0].guided == "evader":
         flights = {(run.law, run.ratio) for run in runs}
-        blocked = {(run.law, run.ratio) for run in runs if run.closest < result.game.evasion_radius}
         caught = {(run.law, run.ratio) for run in runs if run.captured}
         return [
-            f"Of {len(flights)} evaders that fly a guidance law instead, {len(blocked)} come within the "
-            f"evasion radius of these plans; the plans cannot react, and capture {len(caught)}."
+            f"Against {len(flights)} evaders that fly a guidance law and heed no deadline, these plans come "
+            f"within {nearest} {unit} and capture {len(caught)}; a plan cannot react."
         ]
     caught_by = sum(run.captured for run in runs)
     if caught_by:
         return [f"Guidance laws capture the evader's plan in {caught_by} of {len(runs)} flights."]
-    nearest = figure(min(run.closest for run in runs))
     return [
         f"The plan beats every guidance law: all {len(runs)} guided pursuers miss, "
         f"by {nearest} {unit} or more."

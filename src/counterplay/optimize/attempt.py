@@ -1,5 +1,8 @@
 """One solve from one guess: descend, fly the result, and refine until the flight agrees."""
 
+import math
+from functools import reduce
+
 import numpy as np
 
 from counterplay.models.checks import Array
@@ -14,6 +17,8 @@ _REFINEMENTS = 10
 # Shares of the states' scales: the integration error allowed at first, and how far the flight may drift
 # from the nodes before their optimum says too little about it.
 _ACCURACY, _DRIFT = 1e-5, 1e-3
+_LOST = 10.0  # a flight that drifts this far has run away, as unstable dynamics do open loop
+_HOPELESS_GROWTH = 1e14  # of a change in the first state, by the end: rounding alone then spoils a flight
 # A solve on many nodes begins on few, unless its guess is nearly solved or has detail that they would lose.
 _FINE, _COARSE, _NEARLY_SOLVED, _DETAIL = 80, 30, 1e-3, 0.02
 _KEPT_PIECES = 4  # of the flight in each interval, unless the dynamics needed more substeps
@@ -66,10 +71,11 @@ class Replay:
 
     def plan(self, status: Status, solves: int) -> Plan:
         track = self.flight.track
-        if not self.finite:  # the flight left the model's domain, so show the solver's own states
+        lost = not (self.finite and (self.meets or self.drift < _LOST))
+        if lost:  # the flight says nothing about the plan, so show the solver's own states
             rate = self.nlp.dynamics.rate.value(np.column_stack([self.nodes, self.control, self.time]))
             track = Track(self.time, self.nodes, np.nan_to_num(rate, posinf=0, neginf=0))
-        stride = self.stride if self.finite else 1
+        stride = 1 if lost else self.stride
         thin = max(1, stride // max(_KEPT_PIECES, 2 ** int(np.log2(2 * self.nlp.mesh.substeps))))
         return Plan(
             self.nlp.problem.name,
@@ -78,7 +84,7 @@ class Replay:
             track.value[::stride].copy(),
             self.control.copy(),
             track.rate[::stride].copy(),
-            self.cost,
+            math.nan if lost else self.cost,
             0.0 if self.meets else float(self.excess.max(initial=0)),
             solves,
             Track(track.time[::thin].copy(), track.value[::thin].copy(), track.rate[::thin].copy()),
@@ -105,7 +111,7 @@ def judge(nlp: Transcription, variables: Array) -> Plan | None:
 
 
 def _from_coarse_mesh(nlp: Transcription, local: Local, iterations: int) -> tuple[Array | None, int]:
-    """The optimum on a coarse mesh, where steps are cheap, or None if that cannot help; and the steps taken."""
+    """The optimum on a coarse mesh, where steps are cheap, or None if it is no help; and the steps taken."""
     if nlp.nodes < _FINE or local.violation.sum() + abs(local.defect).sum() < _NEARLY_SOLVED:
         return None, 0
     coarse = Transcription(nlp.problem, _COARSE, nlp.exact)
@@ -137,6 +143,12 @@ def _refine(descent: Descent, replay: Replay, stop: Exit) -> bool:
     if replay.meets and replay.drift < _DRIFT:
         return False
     if stop == "infeasible" and replay.drift < 0.5 * worst < np.inf:
+        return False
+    if (
+        replay.drift > _LOST
+        and abs(reduce(np.matmul, descent.local.defect_jacobian[:0:-1, :, : mesh.states])).max()
+        > _HOPELESS_GROWTH
+    ):
         return False
     if not replay.drift < 0.3 * worst or not replay.finite:
         descent.accuracy /= 10

@@ -18,6 +18,7 @@ from counterplay.optimize.problem import Problem
 from counterplay.optimize.transcription import Transcription
 
 _LINES, _WANDERS = 5, 6
+_SWINGS = 2.5  # there and back again covers a state's range twice
 
 
 def optimize(
@@ -41,6 +42,8 @@ def optimize(
     nlp = Transcription(problem.prepared(problem.name), nodes, derivatives == "analytic")
     tries = itertools.islice(starts(nlp, problem.guess), None if restarts else 1)
     plan = best_of(nlp, tries, iterations=iterations)
+    if restarts and problem.guess is None:
+        plan = _without_loops(nlp, plan, iterations)
     for line in strays(nlp, plan):
         warnings.warn(line, CounterplayWarning, stacklevel=2)
     return plan
@@ -96,6 +99,23 @@ def best_of(
         cause = "no guess can be integrated without leaving a function's domain; give one that can"
         raise InputError(cause, nlp.problem.name or "guess")
     return dataclasses.replace(best(plans), iterations=sum(plan.iterations for plan in plans))
+
+
+def _without_loops(nlp: Transcription, plan: Plan, iterations: int) -> Plan:
+    """A least-time plan whose states swing to and fro may be using up a guess that was too long."""
+    shortest, longest = nlp.problem.duration
+    travel, extent = abs(np.diff(plan.state, axis=0)).sum(axis=0), np.ptp(plan.state, axis=0)
+    if (
+        nlp.running
+        or nlp.final
+        or shortest == longest
+        or not (plan.feasible and (travel > _SWINGS * extent).any())
+    ):
+        return plan
+    spans = np.unique(np.maximum(plan.duration / np.array([4, 2]), shortest))
+    others = filter(None, (attempt(nlp, guesses.line(nlp, span), iterations) for span in spans))
+    plans = [plan, *(_straightened(nlp, other, iterations) for other in others)]
+    return dataclasses.replace(best(plans), iterations=sum(one.iterations for one in plans))
 
 
 def _straightened(nlp: Transcription, plan: Plan, iterations: int) -> Plan:
