@@ -43,8 +43,8 @@ def decide(match: Guarding, stop: Stop) -> Outcome:
         ):
             first = min((plan for plan in one.pursuers if plan.feasible), key=lambda plan: plan.duration)
             reason = (
-                f"{first.name} captures the announced plan at {figure(first.duration)} s, and {game.evader.name} "
-                "found no other way to the asset in time that keeps clear of the pursuers' plans."
+                f"{first.name} captures the announced plan at {figure(first.duration)} s, and "
+                f"{game.evader.name} found no way to arrive in time clear of the pursuers' plans."
             )
             return Outcome(Verdict("pursuers", "local", one.number, reason), one.evader, one.pursuers)
     return _undecided(rounds[-1], _why_undecided(match, stop))

@@ -30,7 +30,8 @@ def guarding(result: Any) -> list[str]:
     lines = [
         f"{headline} ({_STRENGTHS[verdict.strength]})." if headline else "The game is undecided.",
         verdict.reason,
-        f"{whose} is {figure(closest.distance)} {unit}, by {closest.pursuer} at {figure(closest.time)} s{short}.",
+        f"{whose} is {figure(closest.distance)} {unit}, "
+        f"by {closest.pursuer} at {figure(closest.time)} s{short}.",
         *_guidance(result, unit),
         *_certainty(result),
         f"The rounds converged in round {result.converged_round}."

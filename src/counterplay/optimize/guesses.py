@@ -9,6 +9,7 @@ from counterplay.errors import InputError
 from counterplay.models import checks
 from counterplay.models.checks import Array
 from counterplay.models.model import saturate
+from counterplay.optimize.formula import Formula
 from counterplay.optimize.kernel import finite
 from counterplay.optimize.plan import Plan
 from counterplay.optimize.problem import Guess
@@ -56,21 +57,11 @@ def durations(nlp: Transcription, count: int) -> Array:
 
 def line(nlp: Transcription, duration: float) -> Array:
     """A straight line to the nearest state that meets the terminal conditions."""
-    resting = nlp.points(packed(nlp, nlp.start, nlp.neutral, duration))
-    end, states = resting[-1].copy(), len(nlp.start)
+    resting, states = nlp.points(packed(nlp, nlp.start, nlp.neutral, duration)), len(nlp.start)
+    end = resting[-1]
     if nlp.finish:
-        scale = scales(nlp.dynamics.rate, resting, nlp.low, nlp.high)
-        for _ in range(20):  # Gauss-Newton, by least-norm steps
-            value, jacobian = nlp.finish.jacobian(end[None], scale)
-            slopes = jacobian[0, :, :states] * scale[:states]
-            if not np.isfinite(value.sum() + slopes.sum()):
-                break
-            norms = np.linalg.norm(slopes, axis=1).clip(min=1e-300)
-            step = np.linalg.lstsq(slopes / norms[:, None], -value[0] / norms * slopes.any(axis=1))[0]
-            resting[-1], end[:states] = end, end[:states] + step * scale[:states]
-            if abs(step).max() < 1e-6:
-                break
-    return fitted(nlp, np.linspace(nlp.start, resting[-1, :states], nlp.nodes), duration)
+        end = _nearest_root(nlp.finish, end, scales(nlp.dynamics.rate, resting, nlp.low, nlp.high), states)
+    return fitted(nlp, np.linspace(nlp.start, end[:states], nlp.nodes), duration)
 
 
 def fitted(nlp: Transcription, state: Array, duration: float) -> Array:
@@ -146,6 +137,29 @@ def least_squares(matrices: Array, targets: Array, row_scale: Array, column_scal
     normal += (1e-6 * np.einsum("kii->k", normal)[:, None, None] + 1e-9) * np.eye(len(column_scale))
     right = transposed @ finite(targets / row_scale)[:, :, None]
     return np.linalg.solve(normal, right)[:, :, 0] * column_scale
+
+
+def _nearest_root(formula: Formula, point: Array, scale: Array, states: int) -> Array:
+    """Gauss-Newton over the states, by least-norm steps that are cut back to where the linear model holds."""
+    shares, movable = 0.5 ** np.arange(12)[:, None], scale * (np.arange(len(scale)) < states)
+    for iteration in range(20):
+        value, jacobian = (part[0] for part in formula.jacobian(point[None], scale))
+        norms = np.linalg.norm(jacobian * movable, axis=1)
+        sloped = norms > 1e-10 * abs(value)
+        if not iteration and not (sloped | (value == 0)).all():  # on a crest, or outside the domain
+            point = point + 0.1 * movable
+            continue
+        if not sloped.any():
+            break
+        residual = value[sloped] / norms[sloped]
+        step = np.linalg.lstsq((jacobian * movable)[sloped] / norms[sloped, None], -residual)[0]
+        trials = point + shares * step * movable
+        error = formula.value(trials)[:, sloped] / norms[sloped] - (1 - shares) * residual
+        holds = np.linalg.norm(error, axis=1) <= 0.5 * shares[:, 0] * np.linalg.norm(residual)
+        if not holds.any() or abs(step).max() < 1e-6:
+            break
+        point = trials[holds.argmax()]
+    return point
 
 
 def _resampled(rows: Any, time: Array | None, nodes: int, size: int, key: str) -> Any:
