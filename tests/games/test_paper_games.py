@@ -162,3 +162,9 @@ def test_ctrl_c_keeps_the_finished_rounds():
     with pytest.raises(cp.Interrupted) as caught:
         cp.solve(GAME, on_round=interrupt)
     assert (len(caught.value.result.rounds), caught.value.result.verdict.winner) == (2, "undecided")
+
+
+def test_a_hard_break_wins_where_least_time_dodges_are_all_captured():
+    result = cp.solve(seeded(25), jobs=1)
+    assert (result.verdict.winner, result.evader.status) == ("evader", "feasible")
+    assert false_claims(result) == []

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from counterplay.games import responses
+from counterplay.games import breaks, responses
 from counterplay.games.loop import Plans
 from counterplay.games.problems import Problems
 from counterplay.games.results import Round, Side, Stop
@@ -36,7 +36,8 @@ class Guarding:
         self.rounds: list[Round] = []
         self.answered: list[Plan] = []  # the evader's plan that each round's pursuers faced
         self.refuted: set[Plan | tuple[Plan, ...]] = set()  # recorded plans that the audit has answered
-        self._blocked = False  # whether this round's evader could not avoid all that it remembered
+        self._tried_breaks = False
+        self._blocked = False  # whether the evader has ever failed to avoid all that it remembered
         self._memory: list[list[Plan]] = []  # pursuer plans by round, oldest first
 
     def answer(self, names: Sequence[str], plans: Plans) -> Plans:
@@ -60,10 +61,11 @@ class Guarding:
         latest = self.rounds[-_PATIENCE:]
         if len(latest) == _PATIENCE and not any(one.evader.conclusive for one in latest):
             return "stalled"
-        if self._blocked and self.standing():
-            return "stalled"
         small = [one.change < self.game.solver.tolerance for one in self.rounds[-2:]]
-        return "converged" if evader.conclusive and (evader is faced or small == [True, True]) else None
+        if evader.conclusive and (evader is faced or small == [True, True]):
+            return "converged"
+        # Further rounds could only widen a win's margin, which the evader has already failed to do.
+        return "stalled" if self._blocked and self.standing() else None
 
     def standing(self) -> Round | None:
         """The round of the last evader record that no pursuer plan of the whole run captures."""
@@ -98,7 +100,6 @@ class Guarding:
 
     def _evade(self, plans: Plans) -> Plan:
         evader, pursuers, settings = plans[self._evader], self._theirs(plans), self.game.solver
-        self._blocked = False
         if not self.opening.feasible:
             return evader
         if (
@@ -118,8 +119,21 @@ class Guarding:
         )
         if clear and not (answer.feasible and answer.cost < (1 - _CLEARLY_BETTER) * evader.cost):
             return evader
-        self._blocked = not answer.feasible and bool(earlier)
-        return self._forgetting(evader) if self._blocked else answer
+        if answer.feasible or not earlier:
+            return answer
+        self._blocked = True
+        return self._breaking(evader) or self._forgetting(evader)
+
+    def _breaking(self, evader: Plan) -> Plan | None:
+        """With no record yet, the quickest hard break that answers this round's plans alone; tried once."""
+        if self._tried_breaks or self.standing():
+            return None
+        self._tried_breaks = True
+        captures = [plan for plan in self._remembered(len(self._memory)) if plan.feasible]
+        answer = breaks.quickest(self.problems, captures, self._remembered(1), evader)
+        if answer:
+            self._memory = self._memory[-1:]
+        return answer
 
     def _forgetting(self, evader: Plan) -> Plan:
         """Answer this round's plans alone, then take back as many of the latest rounds as can be avoided."""

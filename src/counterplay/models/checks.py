@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ def number(value: Any, key: str, *, least: float = -MAX_MAGNITUDE) -> float:
     """Return a finite number that is at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"found {reprlib.repr(value)}; expected a number", key)
-    if not abs(value) <= MAX_MAGNITUDE:
+    if not -MAX_MAGNITUDE <= cast(float, value) <= MAX_MAGNITUDE:
         raise InputError(
             f"found {reprlib.repr(value)}; expected a finite number within ±{MAX_MAGNITUDE:g}", key
         )

@@ -71,7 +71,7 @@ class Symbol(_Dispatch):
         raise TypeError("it passes its arguments to code that needs plain numbers")
 
 
-class _Symbols(_Dispatch, np.ndarray):  # type: ignore[misc]
+class _Symbols(_Dispatch, np.ndarray):
     """An array of unknown numbers."""
 
 

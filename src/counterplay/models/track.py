@@ -38,7 +38,7 @@ class Track:
         moving = np.asarray(held == time)[..., None]
         return value, rate * moving, bend * moving
 
-    def part(self, columns: Sequence[int]) -> "Track":
+    def part(self, columns: Sequence[int] | Array) -> "Track":
         return Track(self.time, self.value[:, columns], self.rate[:, columns])
 
     @cached_property

@@ -51,9 +51,8 @@ class Arrival(Constraint):
         return np.array([self.goal.shape.distance(offset) - self.goal.radius])
 
     def pull(self, rows: Rows, multipliers: Array) -> Array:
-        return np.linalg.norm(multipliers @ rows.jacobian[:, self.position + rows.jacobian.shape[1] // 2])[
-            None
-        ]
+        force = multipliers @ rows.jacobian[:, self.position + rows.jacobian.shape[1] // 2]
+        return np.linalg.norm(force, keepdims=True)
 
     def curvature(self, mesh: Mesh, samples: Samples, multipliers: Array, scale: Array) -> Curvature | None:
         """The distance curves across the line of sight, except along the faces of the shape."""

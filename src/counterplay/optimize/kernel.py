@@ -186,7 +186,7 @@ class _Buffered:
         for attach, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
             for index, array in enumerate(arrays):
                 if array.size:
-                    attach(index, memoryview(array))
+                    attach(index, array.data)
 
     def __call__(self, *arguments: Array) -> list[Array]:
         for buffer, argument in zip(self._inputs, arguments):

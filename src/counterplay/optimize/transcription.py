@@ -91,14 +91,9 @@ class Transcription:
 
     def remesh(self, substeps: int, extra: Array) -> None:
         substeps = min(substeps, _MAX_SUBSTEPS)
-        shape = (
-            len(self.start),
-            len(self.neutral),
-            self.nodes,
-            substeps,
-            min(substeps, _MAX_PANELS) if self.running else 1,
-        )
-        self.mesh = Mesh(*shape, extra) if len(extra) else _plain_mesh(*shape)
+        panels = min(substeps, _MAX_PANELS) if self.running else 1
+        shape = len(self.start), len(self.neutral), self.nodes, substeps, panels
+        self.mesh = Mesh(*shape, extra) if len(extra) else _plain_mesh(shape)
 
     def adapt(self, local: Local, accuracy: float) -> Local | None:
         """Renew stale scales, and shorten the steps until they integrate to `accuracy`, a share of the scale.
@@ -261,5 +256,5 @@ def worst_of(values: Array, group: Array, groups: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _plain_mesh(*shape: int) -> Mesh:
-    return Mesh(*shape, extra=np.empty(0))  # type: ignore[misc]
+def _plain_mesh(shape: tuple[int, int, int, int, int]) -> Mesh:
+    return Mesh(*shape, np.empty(0))
