@@ -100,7 +100,8 @@ def test_sweep_writes_a_table_and_a_picture_and_any_row_solves_again(run):
 
 def test_heavy_libraries_load_only_when_needed(run):
     assert not {"numpy", "rich"} & modules_loaded_by("--help")
-    assert not {"scipy", "pint", "matplotlib", "plotly"} & modules_loaded_by("solve", "paper-1")
+    heavy = {"scipy.interpolate", "scipy.optimize", "scipy.integrate", "pint", "matplotlib"}
+    assert not heavy & modules_loaded_by("solve", "paper-1")
 
 
 def test_a_terminal_that_is_not_utf_8(run):

@@ -11,7 +11,7 @@ import typer
 from counterplay.cli import results, scenarios, simulate, solve, sweep
 from counterplay.cli.common import note
 from counterplay.errors import CounterplayWarning, InputError
-from counterplay.studies.threads import ONE_THREAD
+from counterplay.games.threads import ONE_THREAD
 
 app = typer.Typer(
     add_completion=False,

@@ -11,6 +11,7 @@ from pickle import PicklingError
 from typing import Any, TypeVar
 
 from counterplay.errors import CounterplayWarning
+from counterplay.games.threads import ONE_THREAD
 from counterplay.models import checks
 
 Answer = TypeVar("Answer")
@@ -19,7 +20,6 @@ Answer = TypeVar("Answer")
 _WORTH_STARTING = 2.0
 _MOST_AUTOMATIC = 8  # workers; each holds about 100 MB
 _IDLE_SECONDS = 60  # workers wait this long for the next solve
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers:
@@ -60,7 +60,7 @@ class Workers:
                 self._jobs = 1
                 return False
             self._pool = loky.get_reusable_executor(
-                count, timeout=_IDLE_SECONDS, initializer=_prepare, env=_ONE_THREAD
+                count, timeout=_IDLE_SECONDS, initializer=_prepare, env=ONE_THREAD
             )
             self._ready = self._pool.submit(os.getpid)
         return self._jobs is not None or self._ready.done()

@@ -52,7 +52,7 @@ class Arrival(Constraint):
 
     def pull(self, rows: Rows, multipliers: Array) -> Array:
         force = multipliers @ rows.jacobian[:, self.position + rows.jacobian.shape[1] // 2]
-        return np.linalg.norm(force, keepdims=True)
+        return np.sqrt([force @ force])
 
     def curvature(self, mesh: Mesh, samples: Samples, multipliers: Array, scale: Array) -> Curvature | None:
         """The distance curves across the line of sight, except along the faces of the shape."""

@@ -15,9 +15,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from counterplay.games.threads import ONE_THREAD
 from counterplay.studies import serve
 from counterplay.studies.outcome import failure
-from counterplay.studies.threads import ONE_THREAD
 
 _TRIES = 2  # a process may be killed from outside, and then its game is not to blame
 
