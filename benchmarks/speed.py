@@ -2,7 +2,7 @@
 
 python benchmarks/speed.py [responses] [games] [growth] [workers]
 
-OpenSCvx takes part if it is installed. Compiling Fatrop's functions takes a few minutes.
+OpenSCvx takes part if it is installed. Compiling the functions for Fatrop takes a quarter of an hour.
 """
 
 import os

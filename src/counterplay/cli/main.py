@@ -1,5 +1,6 @@
 """The `counterplay` command. Each command imports what it needs, so that the others start quickly."""
 
+import gc
 import io
 import os
 import sys
@@ -49,6 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for any verdict, 2 for bad input, 130 for Ctrl-C, and 1 with a traceback for a fault."""
     for name, count in ONE_THREAD.items():
         os.environ.setdefault(name, count)
+    gc.set_threshold(50_000)  # loading libraries and drawing make many objects, and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

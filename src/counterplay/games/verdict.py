@@ -31,7 +31,7 @@ def decide(match: Guarding, stop: Stop) -> Outcome:
     if record := match.standing():
         plan = match.answered[record.number - 1]
         reason = f"{plan.name} reaches the asset at {figure(plan.duration)} s, "
-        reason += "and no pursuer's best response captures it."
+        reason += "and every pursuer's answer in the rounds misses it."
         return Outcome(Verdict("evader", "local", record.number, reason), plan, record.pursuers)
 
     arrivals = [plan for plan in dict.fromkeys([*match.answered, rounds[-1].evader]) if plan.feasible]
