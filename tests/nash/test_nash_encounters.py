@@ -115,7 +115,8 @@ def test_two_players_cannot_end_in_one_place():
     result = cp.solve(cp.Game({"a": puck((-3, 0), (0, 0)), "b": puck((3, 0), (0, 0))}, 6, min_distance=1))
     assert (result.status, result.gains["b"]) == ("infeasible", None)
     assert not result.plans["b"].feasible
-    assert "b that meets" in result.reason
+    stuck = [name for name, plan in result.plans.items() if plan.status == "locally_infeasible"]
+    assert f"for {' and '.join(stuck)} that meets" in result.reason
     assert len(result.rounds) < 15
 
 
