@@ -66,6 +66,16 @@ def test_the_way_round_a_zone_is_the_taut_string(shape, more, arrival):
     assert result.arrival == pytest.approx(arrival, rel=0.012)  # corners are rounded off between nodes
 
 
+@pytest.mark.parametrize("seed", range(20, 30))
+def test_a_zone_under_a_ceiling_is_passed_below(seed):
+    random = np.random.default_rng(seed)
+    width, (top, depth) = random.choice([0.02, 0.1, 0.5, 1]), random.uniform(0.3, 2, 2)
+    upper, lower = random.uniform(-width, width, 2)
+    zone = cp.Zone(cp.Polytope([[upper, top], [-width, 0], [lower, -depth], [width, 0]]), [2, 0])
+    result = cp.solve(race(at(4, 0), keep_out=[zone], ceiling=top - 0.1))
+    assert result.arrival == pytest.approx(np.hypot(2 + lower, depth) + np.hypot(2 - lower, depth), rel=0.012)
+
+
 def test_an_evader_walled_in_loses():
     wall = cp.Zone(cp.Box([1, 10]), [2, 0])
     verdict = cp.solve(

@@ -39,16 +39,18 @@ def nearby(problem: Response, settings: Settings, guess: Any) -> Plan:
     )
 
 
-def anywhere(problem: Response, settings: Settings, guess: Any) -> Plan:
+def anywhere(problem: Response, settings: Settings, guess: Any, swerves: int | None = _SWERVES) -> Plan:
     """The local answer, or if that fails the first found by restarts across the allowed durations."""
     nlp = _transcribed(problem, settings)
-    tries = itertools.chain(itertools.islice(_starts(nlp, guess), 1), _restarts(nlp))
+    tries = itertools.chain(itertools.islice(_starts(nlp, guess), 1), _restarts(nlp, swerves=swerves))
     return _already_there(nlp) or _first_feasible(nlp, tries)
 
 
 def opening(problem: Response, settings: Settings, guess: Any) -> Plan:
     """As `anywhere`, and then look for a much quicker way, such as one without a needless loop."""
-    plan, nlp = anywhere(problem, settings, guess), _transcribed(problem, settings)
+    # A zone may be passable on one side only, so every swerve is worth a try.
+    swerves = None if problem.hazards or problem.obstacles else _SWERVES
+    plan, nlp = anywhere(problem, settings, guess, swerves), _transcribed(problem, settings)
     while plan.feasible and plan.iterations:
         with np.errstate(all="ignore"):
             flights = home(nlp, plan.duration * np.geomspace(0.1, 0.8, _DURATIONS // 2), swerves=True)
@@ -106,14 +108,14 @@ def _starts(nlp: Transcription, guess: Any) -> Iterator[Array]:
     yield straight(nlp, flights.duration[first])
 
 
-def _restarts(nlp: Transcription, dips: int = _DIPS) -> Iterator[Array]:
+def _restarts(nlp: Transcription, dips: int = _DIPS, swerves: int | None = _SWERVES) -> Iterator[Array]:
     """Homing flights at the likeliest durations, then ones that swerve first and take a little longer."""
     chosen = (flights := _flights(nlp)).likeliest()[:dips]
     yield from (flights.guess(nlp, dip) for dip in chosen)
     with np.errstate(all="ignore"):
         later = home(nlp, flights.duration.take(np.add(chosen, 2), mode="clip"), swerves=True)
     for index in range(len(chosen)):
-        for swerve in later.miss[1:, index].round(3).argsort(kind="stable")[:_SWERVES]:
+        for swerve in later.miss[1:, index].round(3).argsort(kind="stable")[:swerves]:
             yield later.guess(nlp, index, 1 + swerve)
 
 

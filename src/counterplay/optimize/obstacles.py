@@ -42,7 +42,7 @@ class Avoidance(Constraint):
         )
         parts = []
         for group, (hull, origin) in enumerate(self._hulls):
-            normal, reach, contact = hull.planes(first - origin, last - origin, aside=True)
+            normal, reach, contact = hull.planes(first - origin, last - origin, self._room[group])
             # Against a face both ends of a chord count, and against an edge only the point of contact.
             chord, share = np.nonzero(np.column_stack([np.ones(len(contact)), np.isnan(contact)]))
             share = np.where(np.isnan(contact[chord]), share, contact[chord])[:, None]
@@ -58,7 +58,7 @@ class Avoidance(Constraint):
         points, depths = track(np.linspace(0, track.duration, max(_CHECKED_CHORDS, len(track.time)))), []
         for hull, origin in self._hulls:
             first, last = points[:-1] - origin, points[1:] - origin
-            normal, reach, _ = hull.planes(first, last, aside=False)
+            normal, reach, _ = hull.planes(first, last)
             depths.append(
                 (reach - np.minimum((normal * first).sum(axis=1), (normal * last).sum(axis=1))).max()
             )
@@ -82,11 +82,11 @@ class _Hull:
             first, second = np.nonzero(np.triu(touches.T @ touches >= 2, 1))
             self.edges = np.cross(self.normals[first], self.normals[second])
 
-    def planes(self, first: Array, last: Array, aside: bool) -> tuple[Array, Array, Array]:
+    def planes(self, first: Array, last: Array, room: float = 0.0) -> tuple[Array, Array, Array]:
         """The plane that best separates each chord: its normal, the shape's reach along it, and the contact.
 
-        The contact is a share of the chord, or NaN where the plane is a face. With `aside`, a chord that
-        runs into a face is sent round the shape rather than back.
+        The contact is a share of the chord, or NaN where the plane is a face. While solving, with `room`
+        to be kept, a chord that runs into a face is sent round the shape rather than back.
         """
         dimensions, each = first.shape[1], np.arange(len(first))
         first, last = _spatial(first), _spatial(last)
@@ -108,8 +108,10 @@ class _Hull:
         beside, across, corner = beside[rows, way], across[rows, way], heights[rows, way].argmax(axis=1)
         along = np.cross(across, self.edges[way % len(self.edges)])
         share = (along * (self.corners[corner] - first[near])).sum(axis=1) / (along * chord[near]).sum(axis=1)
-        blocked = aside & (gap[near] < 0) & (abs((normal * chord).sum(axis=1)) > _HEAD_ON * lengths)[near]
-        better = (beside > gap[near]) | blocked
+        head_on = abs(np.vecdot(normal[near], chord[near])) / lengths[near]
+        blocked = (room > 0) & (gap[near] < 0) & (head_on > _HEAD_ON)
+        # At a corner both planes are about as good, and the face would stop a node from sliding past.
+        better = (beside > gap[near] - 2 * room * head_on) | blocked
         chosen = near[better]
         normal[chosen], contact[chosen] = across[better], share[better].clip(0, 1)
         reach[chosen] = (across * self.corners[corner]).sum(axis=1)[better]
