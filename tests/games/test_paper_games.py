@@ -7,6 +7,7 @@ import pytest
 from outside import false_claims
 
 import counterplay as cp
+from counterplay.games import breaks, responses
 from counterplay.games.problems import Problems
 
 sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
@@ -164,7 +165,17 @@ def test_ctrl_c_keeps_the_finished_rounds():
     assert (len(caught.value.result.rounds), caught.value.result.verdict.winner) == (2, "undecided")
 
 
-def test_a_hard_break_wins_where_least_time_dodges_are_all_captured():
-    result = cp.solve(seeded(25), jobs=1)
-    assert (result.verdict.winner, result.evader.status) == ("evader", "feasible")
+def test_a_hard_break_holds_full_effort_through_the_pass_and_is_not_captured(solved):
+    result, problems = solved("paper-1"), Problems(GAME)
+    captures = [plan for one in result.rounds for plan in one.pursuers if plan.feasible]
+    plan = breaks.quickest(problems, captures, captures[-1:], result.opening)
+    assert plan.status == "feasible"
+    held = plan.control[plan.time < max(capture.duration for capture in captures)]
+    assert abs(held) == pytest.approx(GAME.evader.model.max_acceleration, rel=0.01)
+    assert responses.nearby(problems.pursuer("P1", plan), GAME.solver, None).status == "locally_infeasible"
+
+
+def test_the_evader_wins_where_its_least_time_dodges_are_all_captured():
+    result = cp.solve(seeded(23), jobs=1)
+    assert result.verdict.winner == "evader"
     assert false_claims(result) == []

@@ -28,15 +28,14 @@ class Track:
         return float(self.time[-1])
 
     def __call__(self, time: Any) -> Array:
-        return self.motion(time)[0]
+        (a, b, c, d), s, _ = self._pieces(time)
+        return a + s * (b + s * (c + s * d))
 
     def motion(self, time: Any) -> tuple[Array, Array, Array]:
         """The value, its rate and its second derivative at one time or an array of them."""
-        held = np.minimum(np.maximum(time, self.time[0]), self.time[-1])
-        piece = self.time[1:-1].searchsorted(held, side="right")
-        value, rate, bend = _cubic(self.cubics.take(piece, axis=1), held - self.time[piece])
-        moving = np.asarray(held == time)[..., None]
-        return value, rate * moving, bend * moving
+        powers, since, moving = self._pieces(time)
+        value, rate, bend = _cubic(powers, since)
+        return (value, rate, bend) if moving is None else (value, rate * moving, bend * moving)
 
     def part(self, columns: Sequence[int] | Array) -> "Track":
         return Track(self.time, self.value[:, columns], self.rate[:, columns])
@@ -49,6 +48,16 @@ class Track:
         first, last = self.rate[:-1], self.rate[1:]
         cubed = (first + last - 2 * secant) / width
         return np.array([self.value[:-1], first, (secant - first) / width - cubed, cubed / width])
+
+    def _pieces(self, time: Any) -> tuple[Array, Any, Array | None]:
+        """Each time's cubic, how far into it that is, and where the track moves (None if at all of them)."""
+        if isinstance(time, float) and self.time[0] <= time <= self.time[-1]:  # the solver's commonest call
+            index = self.time[1:-1].searchsorted(time, side="right")
+            return self.cubics[:, index], time - self.time[index], None
+        held = np.minimum(np.maximum(time, self.time[0]), self.time[-1])
+        piece, moving = self.time[1:-1].searchsorted(held, side="right"), np.asarray(held == time)
+        powers = self.cubics.take(piece, axis=1)
+        return powers, _spread(held - self.time[piece], powers), None if moving.all() else moving[..., None]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Track, (self.time, self.value, self.rate)
@@ -70,7 +79,8 @@ class Tracks:
     def motion(self, which: Array, time: Array) -> tuple[Array, Array, Array]:
         """As `Track.motion`, for track `which` at a `time` within its duration."""
         piece = self._keys.searchsorted(2 * which + time / self.durations[which], side="right") - 1
-        return _cubic(self._cubics.take(piece, axis=1), time - self._begins[piece])
+        powers = self._cubics.take(piece, axis=1)
+        return _cubic(powers, _spread(time - self._begins[piece], powers))
 
     def passes(self, other: Track, samples: int) -> tuple[Array, Array, Array]:
         """Where `other` is locally nearest to each track while both last: (which, time, distance).
@@ -96,7 +106,7 @@ class Tracks:
             if abs(better - time).max() <= 1e-10 * other.duration:
                 break
             time = better
-        return which, time, np.sqrt(_dot(gap, gap))
+        return which, time, np.sqrt(np.vecdot(gap, gap))
 
     def closest(self, other: Track) -> tuple[Array, Array]:
         """The time and distance of each track's closest approach to `other`."""
@@ -108,17 +118,18 @@ class Tracks:
 
     def _opening(self, which: Array, time: Array, other: Track) -> tuple[Array, Array, Array]:
         """Half the first and second derivatives of the squared distance, and the gap itself."""
-        gap, rate, bend = (a - b for a, b in zip(other.motion(time), self.motion(which, time)))
-        return _dot(gap, rate), _dot(rate, rate) + _dot(gap, bend), gap
+        gap, rate, bend = map(np.subtract, other.motion(time), self.motion(which, time))
+        return np.vecdot(gap, rate), np.vecdot(rate, rate) + np.vecdot(gap, bend), gap
 
 
-def _cubic(powers: Array, time: Array) -> tuple[Array, Array, Array]:
-    a, b, c, d = powers
-    s = np.asarray(time)[..., None].repeat(a.shape[-1], axis=-1)  # broadcasting over so short an axis is slow
-    top = d * s
-    middle = c + top
-    return a + s * (b + s * middle), b + s * (2 * middle + top), 2 * middle + 4 * top
+def _spread(time: Array, powers: Array) -> Array:
+    """A copy of each time for each column, as broadcasting over so short an axis is slow."""
+    return np.asarray(time)[..., None].repeat(powers.shape[-1], axis=-1)
 
 
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("...i,...i->...", a, b)
+def _cubic(powers: Array, s: Any) -> tuple[Array, Array, Array]:
+    """Horner's rule, with two derivatives."""
+    top = powers[3] * s
+    middle = powers[2] + top
+    doubled = middle + middle + top
+    return powers[0] + s * (powers[1] + s * middle), powers[1] + s * doubled, doubled + 3.0 * top

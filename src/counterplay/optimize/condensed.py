@@ -12,6 +12,7 @@ _LARGEST = 160  # controls at all the nodes; beyond this the sparse form is fast
 _MOST_GROWTH = 1e4  # unstable dynamics amplify rounding by as much as they amplify a control
 _SLACK_CURVATURE = 1e-4  # of the penalty: DAQP needs some in every variable
 _ACCURACY = 1e-10
+_UNBOUNDED = 1e30  # DAQP's infinity
 
 
 class Condensed:
@@ -22,21 +23,12 @@ class Condensed:
     """
 
     def __init__(self, programme: Programme, basis: Array, inputs: Array) -> None:
-        self._programme, self._basis, self._inputs = programme, basis, inputs
-        mesh, (row, column) = programme.nlp.mesh, basis.strides
-        # Each window's rows of the basis but the duration's, which is a unit vector.
-        shape, strides = (
-            (mesh.nodes - 1, mesh.width - 1, len(inputs) + 1),
-            (mesh.width // 2 * row, row, column),
-        )
-        self._windows = np.ndarray(shape, float, basis, 0, strides)
-        self._low, self._high = programme.low[inputs], programme.high[inputs]
-        self._held = (self._high < _ACCURACY) * 1.0 - (
-            self._low > -_ACCURACY
-        )  # +1 at the top, -1 at the bottom
-        self._slope = self._times_hessian()  # @ (controls, duration, 1): the gradient over all variables
-        self._slope[:, -1] += programme.local.gradient
-        self._hessian = basis[:, :-1].T @ self._slope  # with the gradient as its last column
+        self._programme, self._basis, self._damping = programme, basis, programme.damping()
+        self._low = np.maximum(programme.low[inputs], -_UNBOUNDED)
+        self._high = np.minimum(programme.high[inputs], _UNBOUNDED)
+        # +1 on the upper bound, -1 on the lower.
+        self._held = (self._high < _ACCURACY) * 1.0 - (self._low > -_ACCURACY)
+        self._reduce()
 
     @classmethod
     def of(cls, programme: Programme) -> "Condensed | None":
@@ -50,81 +42,94 @@ class Condensed:
         basis.ravel()[places] = jacobian[:, :, sources]
         states = basis[:-1].reshape(mesh.nodes, -1, len(inputs) + 1)[:, : mesh.states]
         states[1:, :, -1] = local.defect
-        for transition, before, after in zip(jacobian[1:, :, : mesh.states], states[1:], states[2:]):
+        before = states[1]
+        for transition, after in zip(jacobian[1:, :, : mesh.states].copy(), states[2:]):
             after += transition.dot(before)
-        return cls(programme, basis, inputs) if abs(states[-1]).max() < _MOST_GROWTH else None
+            before = after
+        return cls(programme, basis, inputs) if abs(before).max() < _MOST_GROWTH else None
 
     def solve(self, chosen: Array) -> Solution | None:
         """With the chosen rows. Bounds on the states enter only as rows, so check them afterwards."""
-        rows = self._programme.local.rows
-        limits = (rows.jacobian[chosen, None, :-1] @ self._windows[rows.interval[chosen]])[:, 0]
-        limits[:, -2] += rows.jacobian[chosen, -1]
-        limits[:, -1] += rows.value[chosen]
-        slacks = rows.group[chosen, None] == np.flatnonzero(np.bincount(rows.group[chosen]))
+        mesh, rows = self._programme.nlp.mesh, self._programme.local.rows
+        value, jacobian, interval, group = (part[chosen] for part in rows)
+        slacks = -1.0 * (group[:, None] == np.bincount(group).nonzero()[0])
         while True:
-            free = np.flatnonzero(self._held == 0)
-            answer = self._solve_for(free, limits, slacks)
+            limits = (jacobian[:, None, :-1] @ self._windows[interval])[:, 0]
+            limits += jacobian[:, -1:] * self._columns[-1]
+            answer = self._solve_for(limits[:, :-1], -limits[:, -1] - value, slacks)
             if answer is None:
                 return None
             inputs, multipliers = answer
-            leaving = self._held * (self._hessian @ inputs + multipliers @ limits[:, :-1]) > _ACCURACY
+            change = self._columns[:, :-1] @ inputs + self._columns[:, -1]
+            gradient = self._gradient(change) + mesh.gather(interval, multipliers[:, None] * jacobian)
+            leaving = self._held * (gradient @ self._basis)[:-1] > _ACCURACY
             if not leaving.any():
-                return Solution(self._basis @ inputs, self._costate(inputs, chosen, multipliers), multipliers)
+                return Solution(change, self._costate(gradient), multipliers)
             self._held[leaving] = 0
+            self._reduce()
 
     def within_bounds(self, solution: Solution) -> bool:
         programme, change = self._programme, solution.change
         return bool(np.maximum(programme.low - change, change - programme.high).max() < 100 * _ACCURACY)
 
-    def _solve_for(self, free: Array, limits: Array, slacks: Array) -> tuple[Array, Array] | None:
-        penalty, size = self._programme.penalty, len(free) + slacks.shape[1]
-        inputs = np.zeros(len(self._held) + 1)
-        inputs[-1] = 1
+    def _reduce(self) -> None:
+        """The programme's Hessian over the inputs that are not held, with its gradient as a last column."""
+        mesh, blocks = self._programme.nlp.mesh, self._programme.blocks
+        self._free = (self._held == 0).nonzero()[0]
+        self._columns = columns = self._basis.take(np.concatenate([self._free, [-1]]), axis=1)
+        size, (row, column) = mesh.width // 2, columns.strides
+        # Each window's rows but the duration's, without a copy.
+        shape, strides = (mesh.nodes - 1, 2 * size, columns.shape[1]), (size * row, row, column)
+        self._windows = np.ndarray(shape, float, columns, 0, strides)
+        product = self._damping[:, None] * columns
+        if blocks.any():
+            bent = blocks[:, :-1, :-1] @ self._windows
+            nodes = product[:-1].reshape(mesh.nodes, size, -1)
+            nodes[:-1] += bent[:, :size]
+            nodes[1:] += bent[:, size:]
+            with_duration = mesh.gather(slice(None), blocks[:, -1])
+            product[-1] += with_duration @ columns
+            # The duration is an input, so its row of the basis has one entry, or none if it is held.
+            if not self._held[-1]:
+                product[:-1, -2] += with_duration[:-1]
+        product[:, -1] += self._programme.local.gradient
+        self._hessian = columns[:, :-1].T @ product
+
+    def _solve_for(self, limits: Array, room: Array, slacks: Array) -> tuple[Array, Array] | None:
+        """The free inputs, with `limits @ inputs + slacks @ slack <= room`; and those rows' multipliers."""
+        penalty, free = self._programme.penalty, len(self._free)
+        size = free + slacks.shape[1]
         if not size:
-            return inputs, np.empty(0)
-        hessian, gradient = np.eye(size) * (_SLACK_CURVATURE * penalty), np.full(size, penalty)
-        own = self._hessian[free]
-        hessian[: len(free), : len(free)], gradient[: len(free)] = own[:, free], own[:, -1]
-        low, high = np.full(size + len(limits), -1e30), np.full(size + len(limits), 1e30)
-        low[: len(free)], low[len(free) : size] = np.maximum(self._low[free], -1e30), 0
-        high[: len(free)], high[size:] = np.minimum(self._high[free], 1e30), -limits[:, -1]
-        matrix = np.concatenate([limits[:, free], -1.0 * slacks], axis=1)
-        x, _, flag, details = daqp.solve(
-            hessian,
-            gradient,
-            np.ascontiguousarray(matrix),
-            high,
-            low,
-            np.zeros(len(low), dtype=np.intc),
-            primal_tol=_ACCURACY,
-        )
+            return np.empty(0), np.empty(0)
+        hessian, gradient = np.zeros((size, size)), np.empty(size)
+        hessian[:free, :free], gradient[:free] = self._hessian[:, :-1], self._hessian[:, -1]
+        hessian.ravel()[free * (size + 1) :: size + 1], gradient[free:] = _SLACK_CURVATURE * penalty, penalty
+        low, high = np.zeros((2, size + len(room)))
+        low[:free], low[size:] = self._low[self._free], -_UNBOUNDED
+        high[:free], high[free:size], high[size:] = self._high[self._free], _UNBOUNDED, room
+        matrix, senses = np.concatenate([limits, slacks], axis=1), np.zeros(len(low), dtype=np.intc)
+        x, _, flag, details = daqp.solve(hessian, gradient, matrix, high, low, senses, primal_tol=_ACCURACY)
         reached = np.concatenate([x, matrix @ x])
         if flag != 1 or not np.maximum(low - reached, reached - high).max() < 100 * _ACCURACY:
             return None
-        inputs[free] = x[: len(free)]
-        return inputs, details["lam"][size:]
+        return x[:free], details["lam"][size:]
 
-    def _times_hessian(self) -> Array:
-        """(H + proximal) @ basis."""
-        mesh, blocks = self._programme.nlp.mesh, self._programme.blocks
-        size, product = mesh.width // 2, self._programme.damping()[:, None] * self._basis
-        nodes = product[:-1].reshape(mesh.nodes, size, -1)
-        nodes[:-1] += blocks[:, :size, :-1] @ self._windows
-        nodes[1:] += blocks[:, size:-1, :-1] @ self._windows
-        with_duration = mesh.gather(np.arange(mesh.nodes - 1), blocks[:, -1])
-        product[:-1, -2] += with_duration[:-1]
-        product[-1] += with_duration @ self._basis
-        return product
+    def _gradient(self, change: Array) -> Array:
+        """Of the programme's cost, over all the variables."""
+        programme, mesh = self._programme, self._programme.nlp.mesh
+        bent = mesh.gather(slice(None), programme.blocks @ change[mesh.windows][:, :, None])
+        return programme.local.gradient + self._damping * change + bent
 
-    def _costate(self, inputs: Array, chosen: Array, multipliers: Array) -> Array:
+    def _costate(self, gradient: Array) -> Array:
         """From the Lagrangian's being stationary in each state, last node first."""
         local, mesh = self._programme.local, self._programme.nlp.mesh
-        pull = mesh.gather(local.rows.interval[chosen], multipliers[:, None] * local.rows.jacobian[chosen])
-        costate = mesh.split(self._slope @ inputs + pull)[0][1:].copy()
-        for transition, later, earlier in zip(
-            local.defect_jacobian[:0:-1, :, : mesh.states], costate[::-1], costate[-2::-1]
+        costate = mesh.split(gradient)[0][1:].copy()
+        later = costate[-1]
+        for transition, earlier in zip(
+            local.defect_jacobian[:0:-1, :, : mesh.states].copy(), costate[-2::-1]
         ):
             earlier += later.dot(transition)
+            later = earlier
         return costate
 
 

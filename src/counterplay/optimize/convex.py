@@ -45,7 +45,7 @@ def convex_step(
     condensed = None if virtual else Condensed.of(programme)
     chosen = (rows.value > -NEAR) | (rows.interval == mesh.nodes - 2)
     while True:
-        solution = condensed and condensed.solve(np.flatnonzero(chosen))
+        solution = condensed and condensed.solve(chosen.nonzero()[0])
         if not solution:
             condensed, solution = None, _sparse(programme, np.flatnonzero(chosen), virtual)
         if not virtual and (solution is None or abs(solution.costate).max() > programme.virtual_penalty):
@@ -54,7 +54,7 @@ def convex_step(
         if solution is None:
             return None
         windows = solution.change[mesh.windows]
-        values = rows.value + np.einsum("rw,rw->r", rows.jacobian, windows[rows.interval])
+        values = rows.value + np.vecdot(rows.jacobian, windows.take(rows.interval, axis=0))
         violation = worst_of(values[chosen], rows.group[chosen], len(local.violation))
         crossed = values - violation[rows.group]
         if crossed.max(initial=0) > 1e-9:

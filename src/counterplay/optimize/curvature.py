@@ -10,7 +10,7 @@ from counterplay.optimize.transcription import Local, Multipliers, Transcription
 
 
 class Hessian(NamedTuple):
-    """In scaled units, as a sum of terms over (x, u, t, T) at points on the trajectory."""
+    """In scaled units, as a sum of terms over (x, u, t) at points on the trajectory."""
 
     blocks: Array  # the convex part, as one block for each window
     terms: Array  # (B, n, n), whole
@@ -26,51 +26,46 @@ class Hessian(NamedTuple):
 def hessian(nlp: Transcription, local: Local, multipliers: Multipliers | None) -> Hessian:
     """The dynamics' share is the integral of the Hamiltonian's Hessian, taken at each interval's middle.
 
-    That is much cheaper than differentiating the integrator twice, and as good for choosing a step.
+    That is much cheaper than differentiating the integrator twice, and as good for choosing a step. The
+    duration also multiplies that integral, but the cross terms that this gives save no steps.
     """
     mesh, samples, intervals = nlp.mesh, local.samples, nlp.nodes - 1
     if not (multipliers or nlp.running or nlp.final):
         flat = np.zeros((intervals, mesh.width, mesh.width))
         return Hessian(flat, flat, flat, mesh.windows)
-    parts = _at_points(nlp, local, multipliers)
-    chosen = np.concatenate([mesh.middles, *(part.samples for part in parts)])
-    terms = np.zeros((len(chosen), len(nlp.scale) + 1, len(nlp.scale) + 1))
-    _integrate(nlp, local, multipliers, terms[:intervals])
-    if parts:
-        terms[intervals:, :-1, :-1] = np.concatenate([part.hessian for part in parts])
-    scale = np.append(nlp.scale, nlp.scale[-1])
-    terms *= scale[:, None] * (scale / nlp.cost_scale)
+    parts = [_along_intervals(nlp, local, multipliers), *_at_points(nlp, local, multipliers)]
+    chosen, terms = map(np.concatenate, zip(*parts))
+    terms *= nlp.scale[:, None] * (nlp.scale / nlp.cost_scale)
 
-    curved, interval = np.flatnonzero(abs(terms).max(axis=(0, 1)) > 1e-12), mesh.interval[chosen]
-    terms = terms[:, curved[:, None], curved]
-    change = np.zeros((len(chosen), len(scale), mesh.width))
-    change[:, :-1], change[:, -1, -1] = samples.sensitivity[chosen], 1
-    unit = nlp.window_scale[interval, None] / scale[curved, None]
-    change = change[:, curved] * unit
+    curved, interval = (abs(terms).max(axis=0).max(axis=0) > 1e-12).nonzero()[0], mesh.interval[chosen]
+    terms = terms.take(curved, axis=1).take(curved, axis=2)
+    unit = nlp.window_scale[interval, None] / nlp.scale[curved, None]
+    change = samples.sensitivity[chosen[:, None], curved] * unit
     values, vectors = np.linalg.eigh(terms)
-    root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).transpose(0, 2, 1)
-    factor = root @ change
-    blocks = factor.transpose(0, 2, 1) @ factor
+    convex = (vectors * np.maximum(values, 0)[:, None]) @ _transposed(vectors)
+    blocks = _transposed(change) @ (convex @ change)
     # Without the slope across each interval, a control that alternated from node to node would be free.
-    factor = root[:intervals] @ (mesh.slope[curved] * unit[:intervals])
-    blocks[:intervals] += factor.transpose(0, 2, 1) @ factor / 12
+    slope = mesh.slope[curved] * unit[:intervals]
+    blocks[:intervals] += _transposed(slope) @ (convex[:intervals] / 12 @ slope)
     np.add.at(blocks, interval[intervals:], blocks[intervals:].copy())
     return Hessian(blocks[:intervals], terms, change, mesh.windows[interval])
 
 
-def _integrate(nlp: Transcription, local: Local, multipliers: Multipliers | None, terms: Array) -> None:
-    """Fill in each interval's term. The duration multiplies the Hamiltonian, which gives the cross terms."""
-    points, duration, intervals = local.samples.point[nlp.mesh.middles], local.variables[-1], nlp.nodes - 1
-    weighted = [(nlp.running, np.ones((intervals, 1)))] if nlp.running else []
+def _transposed(matrices: Array) -> Array:
+    return matrices.transpose(0, 2, 1).copy()  # products of small matrices take half the time with a copy
+
+
+def _along_intervals(nlp: Transcription, local: Local, multipliers: Multipliers | None) -> Curvature:
+    mesh, intervals = nlp.mesh, nlp.nodes - 1
+    points, step = local.samples.point[mesh.middles], local.variables[-1] / intervals
+    terms = np.zeros((intervals, len(nlp.scale), len(nlp.scale)))
+    if nlp.running:
+        terms += nlp.running.hessian(points, np.full((intervals, 1), step), nlp.scale)
     if multipliers:
         later = multipliers.costate  # at each interval's end
-        earlier = (later[:, None] @ local.samples.defect_jacobian[:, :, : nlp.mesh.states])[:, 0]
-        weighted.append((nlp.dynamics.rate, (earlier + later) / 2))
-    for formula, weights in weighted:
-        terms[:, :-1, :-1] += formula.hessian(points, weights * (duration / intervals), nlp.scale)
-        if multipliers and nlp.variable_scale[-1]:
-            terms[:, -1, :-1] += (weights[:, None] @ formula.jacobian(points, nlp.scale)[1])[:, 0] / intervals
-    terms[:, :-1, -1] = terms[:, -1, :-1]
+        earlier = (later[:, None] @ local.samples.defect_jacobian[:, :, : mesh.states])[:, 0]
+        terms += nlp.dynamics.rate.hessian(points, (earlier + later) * (step / 2), nlp.scale)
+    return Curvature(mesh.middles, terms)
 
 
 def _at_points(nlp: Transcription, local: Local, multipliers: Multipliers | None) -> list[Curvature]:

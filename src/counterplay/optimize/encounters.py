@@ -1,5 +1,6 @@
 """Constraints on a body's position against known tracks: reach one, and keep clear of others."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -80,10 +81,11 @@ class Arrival(Constraint):
 
     def _planes(self, offset: Array) -> tuple[Array, Array]:
         nearest = self.goal.shape.nearest(offset)
-        distance = np.linalg.norm(offset - nearest)
+        gap = offset - nearest
+        distance = math.sqrt(gap @ gap)
         if distance == 0:
             return self._faces
-        facing = (offset - nearest) / distance
+        facing = gap / distance
         if not self._rounded:
             if (self._faces[0] @ facing).max() > 1 - 1e-12:
                 return self._faces
@@ -91,9 +93,9 @@ class Arrival(Constraint):
         # A box about the point that is turned to face the body: the reflection that takes an axis to it.
         axis = abs(facing).argmax()
         mirror = facing.copy()
-        mirror[axis] += np.sign(facing[axis])
-        frame = np.eye(len(offset)) - np.outer(mirror, mirror) * (2 / (mirror @ mirror))
-        return np.vstack([frame, -frame]), self._faces[1]
+        mirror[axis] += math.copysign(1, facing[axis])
+        normals, supports = self._faces
+        return normals - (normals @ mirror)[:, None] * (mirror / abs(mirror[axis])), supports
 
 
 class Clearance(Constraint):
@@ -121,7 +123,7 @@ class Clearance(Constraint):
         place, velocity, _ = path.motion(time)
         other, other_velocity, _ = self._tracks.motion(which, time)
         gap, closing = place - other, velocity - other_velocity
-        distance = np.sqrt((gap * gap).sum(axis=1))
+        distance = np.sqrt(np.vecdot(gap, gap))
         normal = gap / np.maximum(distance, 1e-300)[:, None]
         inside = distance < 0.9 * self._radius[which]
         if inside.any():
@@ -136,13 +138,13 @@ class Clearance(Constraint):
         blends = ((1 + 2 * s) * (1 - s) ** 2, s * (1 - s) ** 2), (s * s * (3 - 2 * s), s * s * (s - 1))
         for side, (of_place, of_rate) in enumerate(blends):
             node = interval + side
-            through_rate = of_rate * step * np.einsum("rd,rdn->rn", normal, rate_jacobian[node])
+            through_rate = of_rate * step * (normal[:, None] @ rate_jacobian[node])[:, 0]
             jacobian[:, side * size : (side + 1) * size] = through_rate[:, :-1]
             jacobian[:, side * size + self.position] += of_place * normal
-            stretch = of_rate[:, 0] * (normal * rate[node]).sum(axis=1) + through_rate[:, -1] * node
+            stretch = of_rate[:, 0] * np.vecdot(normal, rate[node]) + through_rate[:, -1] * node
             jacobian[:, -1] += stretch / (mesh.nodes - 1)
         slip = np.where((time >= path.duration)[:, None], other_velocity, velocity)
-        jacobian[:, -1] -= (normal * slip).sum(axis=1) * time / path.duration
+        jacobian[:, -1] -= np.vecdot(normal, slip) * time / path.duration
         return Rows(self._aim[which] - distance, -jacobian, interval, which)
 
     def excess(self, flight: Flight) -> Array:
@@ -155,15 +157,16 @@ class Clearance(Constraint):
     def _moments(self, path: Track, nodes: int) -> tuple[Array, Array]:
         """Each closest approach, and the nodes of any long brush with a hazard, which one row cannot hold."""
         which, time, distance = self._tracks.passes(path, 2 * nodes - 1 if len(self._tracks) < 8 else nodes)
-        near = np.unique(which[distance < 1.25 * self._radius[which]])
-        times = np.linspace(0, path.duration, 2 * nodes - 1)[1:]
+        # Deep inside, the samples on either side of a pass would pull against each other.
+        depth = np.full(self.groups, np.inf)
+        np.minimum.at(depth, which, distance / self._radius[which])
+        near = ((depth >= 0.5) & (depth < 1.25)).nonzero()[0]
+        if not len(near):
+            return which, time
+        times = np.arange(1, 2 * nodes - 1) / (2 * nodes - 2) * path.duration
         pair, moment = np.nonzero(times <= self._tracks.durations[near, None])
         gaps = path(times)[moment] - self._tracks.motion(near[pair], times[moment])[0]
-        brush = (gaps * gaps).sum(axis=1) < (1.25 * self._radius[near[pair]]) ** 2
-        # Deep inside, the samples on either side of a pass would pull against each other.
-        deep = np.zeros(self.groups, dtype=bool)
-        deep[which[distance < 0.5 * self._radius[which]]] = True
-        brush &= ~deep[near[pair]]
+        brush = np.vecdot(gaps, gaps) < (1.25 * self._radius[near[pair]]) ** 2
         return np.concatenate([which, near[pair[brush]]]), np.concatenate([time, times[moment[brush]]])
 
 

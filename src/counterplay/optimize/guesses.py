@@ -176,6 +176,5 @@ def _resampled(rows: Any, time: Array | None, nodes: int, size: int, key: str) -
         time = np.arange(len(rows), dtype=float)
     if len(time) != len(rows):
         raise InputError(f"found {len(rows)} rows for {len(time)} times", key)
-    return np.column_stack(
-        [np.interp(np.linspace(time[0], time[-1], nodes), time, column) for column in rows.T]
-    )
+    even = np.linspace(time[0], time[-1], nodes)
+    return np.array([np.interp(even, time, column) for column in rows.T]).T

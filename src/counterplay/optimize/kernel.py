@@ -3,6 +3,7 @@
 Points `z` have shape (B, n), and parameters `p`, which are not differentiated, (B, q) or (q,).
 """
 
+import math
 import threading
 from collections.abc import Callable
 from functools import lru_cache
@@ -111,8 +112,8 @@ class TracedKernel(Kernel):
             return super().jacobian(z, p, scale)
         value, flat = self._run(1, z, p)
         jacobian = flat.reshape(len(z), self.outputs, z.shape[1])
-        if not np.isfinite(flat.sum()):  # such as the gradient of a norm at zero
-            bad = ~np.isfinite(flat).all(axis=1)
+        # Differences stand in for what is not finite, such as the gradient of a norm at zero.
+        if not all_finite(flat) and (bad := ~np.isfinite(flat).all(axis=1)).any():
             jacobian[bad] = super().jacobian(z[bad], p[bad] if p.ndim > 1 else p, scale)[1]
         return value, jacobian
 
@@ -195,6 +196,11 @@ class _Buffered:
         return [buffer.copy() for buffer in self._outputs]
 
 
+def all_finite(*arrays: Array | float) -> bool:
+    """Quicker than asking of each entry. Numbers whose squares overflow count as infinite."""
+    return math.isfinite(sum(map(np.vdot, arrays, arrays)))
+
+
 def finite(values: Array) -> Array:
     """With zero for whatever is not a finite number."""
-    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
+    return values if all_finite(values) else np.where(np.isfinite(values), values, 0.0)

@@ -23,20 +23,21 @@ class Merit:
         self.left = self._penalty(step.defect, step.violation)  # after the step, by the convex model
         self.before = self(local)
         self.predicted = self.before - self._modelled_cost - self.left  # the decrease
+        # That of the Lagrangian, which leaves out what it costs merely to close the defects.
+        self._lagrangian_before = self._lagrangian(local)
+        self.gain = self._lagrangian_before - self._modelled_cost - step.violation @ self._group_weight
 
     def __call__(self, local: Local) -> float:
         return local.cost + self._penalty(local.defect, local.violation)
 
     def agreement(self, trial: Local) -> float:
         """The Lagrangian's actual decrease over its predicted one."""
-        before = self._lagrangian(self.local)
-        predicted = before - self._modelled_cost - self.step.violation @ self._group_weight
-        return (
-            (before - self._lagrangian(trial)) / predicted if predicted > 0 and not self.step.virtual else 0.0
-        )
+        if self.step.virtual or not self.gain > 0:
+            return 0.0
+        return (self._lagrangian_before - self._lagrangian(trial)) / self.gain
 
     def _penalty(self, defect: Array, violation: Array) -> float:
-        return float(abs(defect).sum(axis=0) @ self._defect_weight + violation @ self._group_weight)
+        return float(abs(defect).dot(self._defect_weight).sum() + violation.dot(self._group_weight))
 
     def _lagrangian(self, at: Local) -> float:
         return float(at.cost + np.vdot(self.step.costate, at.defect) + at.violation @ self._group_weight)

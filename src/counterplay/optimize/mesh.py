@@ -44,8 +44,8 @@ class Mesh:
         self.place = np.concatenate([np.arange(nodes), inner, extra])
         self.interval = np.minimum(self.place.astype(int), intervals - 1)
         self.middles = nodes + (2 * panels - 1) * np.arange(intervals) + panels - 1  # among the samples
-        # The change in (x, u, t, T) across an interval, from its window; that of t is left out.
-        self.slope = np.zeros((size + 2, self.width))
+        # The change in (x, u, t) across an interval, from its window; that of t is left out.
+        self.slope = np.zeros((size + 1, self.width))
         self.slope[:size, :-1] = np.hstack([-np.eye(size), np.eye(size)])
         pattern = np.tile(np.resize([4.0, 2.0], 2 * panels - 1), intervals)
         ends = np.concatenate([[1.0], np.full(nodes - 2, 2.0), [1.0]])
@@ -57,6 +57,7 @@ class Mesh:
         self._sensitivity[:, states:] = self._inputs(self.interval, share)
         self._sensitivity[:intervals, :states, :states] = np.eye(states)
         self._sensitivity[intervals, :states, size : size + states] = np.eye(states)
+        self._minus_identity = -np.eye(states)
         self._flown = np.concatenate([self.interval[nodes:], np.arange(intervals)])
         reach = np.concatenate([share[nodes:], np.ones(intervals)])
         cuts = [self._inputs(self._flown, reach * index / substeps) for index in range(substeps + 1)]
@@ -74,7 +75,7 @@ class Mesh:
         """`scale` is a typical change in each entry of (x, u, t)."""
         states, size, intervals = self.states, self.states + self.controls, self.nodes - 1
         windows = variables[self.windows]
-        flown = windows[self._flown][:, :, None]
+        flown = windows.take(self._flown, axis=0)[:, :, None]
         step_scale = np.concatenate([scale[:-1], scale[states:], scale[-1:] / intervals])
         x, change = flown[:, :states, 0], None
         for inputs in self._steps:
@@ -88,14 +89,14 @@ class Mesh:
             change = through
         assert change is not None
         sensitivity = self._sensitivity.copy()
-        point = (sensitivity @ windows[self.interval][:, :, None])[:, :, 0]
+        point = (sensitivity @ windows.take(self.interval, axis=0)[:, :, None])[:, :, 0]
         point[self.nodes :, :states], sensitivity[self.nodes :, :states] = x[:-intervals], change[:-intervals]
         defect_jacobian = change[-intervals:]
-        defect_jacobian[:, :, size : size + states] = -np.eye(states)
+        defect_jacobian[:, :, size : size + states] = self._minus_identity
         defect = x[-intervals:] - windows[:, size : size + states]
         return Samples(variables, point, sensitivity, defect, defect_jacobian)
 
-    def gather(self, intervals: Array, rows: Array) -> Array:
+    def gather(self, intervals: Array | slice, rows: Array) -> Array:
         """Add up rows over windows into one vector over the variables."""
         return np.bincount(self.windows[intervals].ravel(), rows.ravel(), self.size)
 

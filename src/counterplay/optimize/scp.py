@@ -27,6 +27,10 @@ _STUCK = 1e-3  # so does a decrease that is this share of a violation that will 
 _MEMORY = 4  # a step need only improve on the worst of this many iterates
 _TUBE = 0.3  # while the defects sum to less, a step may be judged by the Lagrangian instead
 _LEAST_STIFFNESS = 0.2
+_NEARLY = 1e3  # times the decrease that ends the solve: the end is near, so it is time to refine
+# There, a Hessian serves again if its step achieved the first share of the predicted decrease, and it
+# made up less than the second.
+_FAITHFUL, _SLIGHT_BEND = 0.9, 0.05
 _SOFTEN_FROM = 4  # the iteration from which the Hessian's convex part may be scaled down
 
 
@@ -49,14 +53,13 @@ class Descent:
     recent: list[Local] = field(default_factory=list)
 
     def run(self, iterations: int) -> Exit:
-        self.recent, virtual, adapted = [self.local], False, False
+        self.recent, virtual, adapted, kept = [self.local], False, False, None
         for iteration in range(1, iterations + 1):
             if self.proximal > _MOST_PROXIMAL or abs(self.local.variables).max() > _RUNAWAY:
                 return "numerical_error"
-            curvature, prices = hessian(self.nlp, self.local, self.multipliers), self._prices()
-            step = convex_step(
-                self.nlp, self.local, self.stiffness * curvature.blocks, self.proximal, prices, virtual
-            )
+            curvature, kept = kept or hessian(self.nlp, self.local, self.multipliers), None
+            blocks, prices, whole = self.stiffness * curvature.blocks, self._prices(), bool(self.multipliers)
+            step = convex_step(self.nlp, self.local, blocks, self.proximal, prices, virtual)
             self.steps += 1
             if step is None:
                 self.proximal, self.multipliers = max(10 * self.proximal, _FIRST_PROXIMAL), None
@@ -64,19 +67,23 @@ class Descent:
             virtual, blocked = step.virtual, step.violation.sum() > self.met / 2
             multipliers, pull = self.nlp.multipliers(self.local, step.costate, step.multipliers)
             merit = Merit(self.local, step, pull, prices, self.met)
-            progress = self._progress(merit, blocked)
+            least = self._least_decrease(merit, blocked)
+            settled, nearly = merit.predicted < least, merit.predicted < _NEARLY * least
             share, ratio = self._move(merit, multipliers)
 
-            if (progress < 1e3 and not adapted) or iteration % 10 == 0:
-                adapted = adapted or progress < 1e3
-                if self._adopt(self.nlp.adapt(self.local, self.accuracy + 0.01 * step.violation.sum())):
+            if (nearly and not adapted) or iteration % 10 == 0:
+                adapted = adapted or nearly
+                accuracy = self.accuracy + 0.01 * step.violation.sum()
+                if self._adopt(self.nlp.adapt(self.local, accuracy, step.violation > self.met / 2)):
                     continue
-            if progress < 1:
-                if max(self.local.violation.sum(), abs(self.local.defect).sum()) < self.met:
-                    return "converged"
-                if (virtual or blocked) and not self._raise_prices(virtual):
-                    return "infeasible"
-            self._adjust(share, ratio, progress < 1)
+            # A full step that did no more than close the defects also shows that nothing is left to gain.
+            if (settled or (share == 1 and not virtual and abs(merit.gain) < least)) and self._feasible():
+                return "converged"
+            if settled and (virtual or blocked) and not self._raise_prices(virtual):
+                return "infeasible"
+            if whole and nearly and not settled and share == 1 and ratio > _FAITHFUL:
+                kept = curvature if step.bend < _SLIGHT_BEND * merit.predicted else None
+            self._adjust(share, ratio, settled)
             self._soften(curvature, step, share == 1 and iteration >= _SOFTEN_FROM)
         return "iteration_limit"
 
@@ -87,14 +94,17 @@ class Descent:
     def _prices(self) -> tuple[float, float]:
         return self.penalty, self.penalty * self.virtual_ratio
 
-    def _progress(self, merit: Merit, blocked: bool) -> float:
-        """The predicted decrease, in units of the least that is worth another step."""
+    def _feasible(self) -> bool:
+        return bool(max(self.local.violation.sum(), abs(self.local.defect).sum()) < self.met)
+
+    def _least_decrease(self, merit: Merit, blocked: bool) -> float:
+        """That is worth another step."""
         # A heavy proximal term makes any predicted decrease small, so discount for it.
         discount = max(1.0, self.proximal / (_FIRST_PROXIMAL * (1 + self.penalty * blocked)))
         # The scale can overstate a cost whose optimum is near zero, so judge against the cost itself.
         size = min(1.0, max(abs(self.local.cost), 1e-4))
         least = _STATIONARY_IF_FLAT if self.nlp.running else _STATIONARY
-        return merit.predicted * discount / (least * size + _STUCK * merit.left)
+        return (least * size + _STUCK * merit.left) / discount
 
     def _move(self, merit: Merit, multipliers: Multipliers) -> tuple[float, float]:
         """Take as much of the step as lowers the merit enough. Return that share, and how well it did."""

@@ -11,6 +11,7 @@ from counterplay.optimize.constraints import Constraint, Finish, Path, Rows, Sta
 from counterplay.optimize.dynamics import Dynamics
 from counterplay.optimize.encounters import Arrival, Clearance
 from counterplay.optimize.formula import Formula
+from counterplay.optimize.kernel import all_finite
 from counterplay.optimize.mesh import Mesh, Samples
 from counterplay.optimize.obstacles import Avoidance
 from counterplay.optimize.problem import Problem
@@ -83,7 +84,7 @@ class Transcription:
         if obstacles := getattr(problem, "obstacles", None):
             constraints.append(Avoidance(obstacles, problem.position))
         self.constraints = [constraint for constraint in constraints if constraint.groups]
-        self._first_group = np.cumsum([0, *(constraint.groups for constraint in self.constraints)])
+        self._first_group = [0, *itertools.accumulate(one.groups for one in self.constraints)]
         self.remesh(substeps, np.empty(0))
         return self._rescale(
             variables, scales(self.dynamics.rate, self.points(variables), self.low, self.high)
@@ -95,10 +96,10 @@ class Transcription:
         shape = len(self.start), len(self.neutral), self.nodes, substeps, panels
         self.mesh = Mesh(*shape, extra) if len(extra) else _plain_mesh(shape)
 
-    def adapt(self, local: Local, accuracy: float) -> Local | None:
+    def adapt(self, local: Local, accuracy: float, unmet: Array) -> Local | None:
         """Renew stale scales, and shorten the steps until they integrate to `accuracy`, a share of the scale.
 
-        Return the new model if anything changed.
+        `unmet` marks the groups that the last step could not meet. Return the new model if anything changed.
         """
         variables, mesh, points = local.variables, self.mesh, local.samples.point[: self.nodes]
         scale = scales(self.dynamics.rate, points, self.low, self.high)
@@ -106,7 +107,10 @@ class Transcription:
         error = (abs((finer - local.samples.defect).cumsum(axis=0)) / self.scale[: mesh.states]).max()
         if error > accuracy and mesh.substeps < _MAX_SUBSTEPS:
             self.remesh(int(np.ceil(mesh.substeps * min(2 * error / accuracy, 1e4) ** (1 / 3.5))), mesh.extra)
+        # A group's scale sets its tolerance, if it has one, and its price while it is unmet.
+        tolerant = np.repeat([one.tolerance > 0 for one in self.constraints], np.diff(self._first_group))
         binding = local.rows.group[local.rows.value > -NEAR]
+        binding = binding[np.logical_or(tolerant, unmet)[binding]]
         ratios = np.append(scale / self.scale, (self._group_scales(local.parts) / self.group_scale)[binding])
         if abs(np.log(ratios)).max() > np.log(_STALE_SCALE):
             return self._rescale(variables, scale)
@@ -154,6 +158,7 @@ class Transcription:
         self.variable_scale = np.append(np.tile(scale[:-1], self.nodes), scale[-1])
         self.variable_scale[:states] = self.variable_scale[self.variable_low == self.variable_high] = 0
         self.window_scale = self.variable_scale[self.mesh.windows]
+        self._defect_scale = self.window_scale[:, None] / scale[:states, None]
         unscaled = self._unscaled(variables)
         if unscaled is None:
             return None
@@ -180,32 +185,30 @@ class Transcription:
 
     def _group_scales(self, parts: list[Rows]) -> Array:
         """How much each group's worst row changes over a typical move."""
-        scales = [np.empty(0)]
-        for constraint, rows in zip(self.constraints, parts):
-            slope = np.linalg.norm(
-                rows.jacobian * np.append(np.tile(self.scale[:-1], 2), self.scale[-1]), axis=1
-            )
-            steepest, largest = np.zeros((2, constraint.groups))
-            np.maximum.at(steepest, rows.group, slope)
-            np.maximum.at(largest, rows.group, abs(rows.value))
-            order = np.lexsort((-rows.value, rows.group))
-            worst = order[rows.group[order].searchsorted(np.arange(constraint.groups))]
-            scale = np.maximum(
-                np.maximum(slope[worst], abs(rows.value[worst])), 0.01 * np.maximum(steepest, largest)
-            )
-            scales.append(np.where(scale > 0, scale, 1.0))
-        return np.concatenate(scales)
+        value, jacobian, _, group = self._joined(parts)
+        groups, scale = self._first_group[-1], self.scale
+        slope = np.sqrt(jacobian**2 @ np.concatenate([scale[:-1], scale]) ** 2)
+        size, order = np.maximum(slope, abs(value)), np.lexsort((-value, group))
+        worst = order[group[order].searchsorted(np.arange(groups))]
+        scales = np.maximum(size[worst], 0.01 * worst_of(size, group, groups))
+        return np.where(scales > 0, scales, 1.0)
+
+    def _joined(self, parts: list[Rows]) -> Rows:
+        """All the constraints' rows, with their groups numbered through."""
+        if not parts:
+            return Rows(np.empty(0), np.empty((0, self.mesh.width)), *np.empty((2, 0), dtype=int))
+        values, jacobians, intervals, groups = zip(*parts)
+        shifted = [group + first for group, first in zip(groups, self._first_group)]
+        return Rows(*map(np.concatenate, (values, jacobians, intervals, shifted)))
 
     def _unscaled(self, variables: Array) -> tuple[Samples, float, Array, list[Rows]] | None:
         mesh = self.mesh
         samples = mesh.sample(self.dynamics, variables, self.scale)
-        if not np.isfinite(samples.defect.sum() + samples.defect_jacobian.sum() + samples.sensitivity.sum()):
+        if not all_finite(samples.defect, samples.defect_jacobian, samples.sensitivity):
             return None
         cost, gradient = self._cost(samples)
         parts = [constraint.rows(mesh, samples, self.scale) for constraint in self.constraints]
-        if not np.isfinite(
-            cost + gradient.sum() + sum(rows.value.sum() + rows.jacobian.sum() for rows in parts)
-        ):
+        if not all_finite(cost, gradient, *(part for rows in parts for part in rows[:2])):
             return None
         return samples, cost, gradient, parts
 
@@ -229,19 +232,16 @@ class Transcription:
         return cost, gradient
 
     def _scaled(self, samples: Samples, cost: float, gradient: Array, parts: list[Rows]) -> Local:
-        none = Rows(
-            np.empty(0), np.empty((0, self.mesh.width)), np.empty(0, dtype=int), np.empty(0, dtype=int)
-        )
-        shifted = (rows._replace(group=rows.group + first) for rows, first in zip(parts, self._first_group))
-        value, jacobian, interval, group = map(np.concatenate, zip(none, *shifted))
+        value, jacobian, interval, group = self._joined(parts)
         size, state_scale = self.group_scale[group], self.scale[: self.mesh.states]
-        rows = Rows(value / size, jacobian * self.window_scale[interval] / size[:, None], interval, group)
+        jacobian *= self.window_scale.take(interval, axis=0)
+        rows = Rows(value / size, jacobian / size[:, None], interval, group)
         return Local(
             samples,
             cost / self.cost_scale,
             gradient * self.variable_scale / self.cost_scale,
             samples.defect / state_scale,
-            samples.defect_jacobian * self.window_scale[:, None] / state_scale[:, None],
+            samples.defect_jacobian * self._defect_scale,
             rows,
             parts,
             worst_of(rows.value, group, len(self.group_scale)),
