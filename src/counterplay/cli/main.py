@@ -5,44 +5,25 @@ import io
 import os
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from counterplay.cli import results, scenarios, simulate, solve, sweep
 from counterplay.cli.common import note
 from counterplay.errors import CounterplayWarning, InputError
 from counterplay.games.threads import ONE_THREAD
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+
+@click.group(
+    commands=[
+        solve.solve, sweep.sweep, scenarios.scenarios, scenarios.check, results.report, simulate.simulate,
+        results.export, scenarios.schema,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-app.command()(solve.solve)
-app.command()(sweep.sweep)
-app.command()(scenarios.scenarios)
-app.command()(scenarios.check)
-app.command()(results.report)
-app.command()(simulate.simulate)
-app.command()(results.export)
-app.command()(scenarios.schema)
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"counterplay {version('counterplay')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
+)  # fmt: skip
+@click.version_option(package_name="counterplay", message="%(prog)s %(version)s", help="Show the version.")
+def _commands() -> None:
     """Solve differential games by iterative best response. To begin: counterplay solve paper-1"""
 
 
@@ -58,11 +39,18 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", CounterplayWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="counterplay")
+            # Click would expand wildcards on Windows, and `pursuers.*.mass` is a key.
+            _commands.main(arguments, "counterplay", standalone_mode=False, windows_expand_args=False)
+            sys.exit(0)
+        except click.UsageError as error:
+            error.show()
+            sys.exit(2)
         except InputError as error:
             note(f"error: {error}")
             sys.exit(2)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, click.Abort) as stop:
+            if isinstance(stop.__cause__, EOFError):  # Click takes that for Ctrl-D, but nothing here prompts
+                raise
             sys.exit(130)
 
 

@@ -1,23 +1,23 @@
 """`counterplay report` and `counterplay export`, which work on a saved result without solving again."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from counterplay.cli.common import Formats, ModelsFile, Saved, format_names, say
+from counterplay.cli.common import PATH, format_names, format_option, models_option, say
 from counterplay.cli.sweep import draw
 
 
-def report(
-    saved: Saved,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write; beside the result by default.")
-    ] = None,
-    formats: Formats = None,
-    models: ModelsFile = None,
-) -> None:
-    """Draw a saved result as report.html and figures/, or a sweep as figures/."""
+@click.command(short_help="Draw a saved result or sweep.")
+@click.argument("saved", metavar="RESULT")
+@click.option("--out", type=PATH, metavar="DIR", help="Where to write; beside the result by default.")
+@format_option
+@models_option
+def report(saved: str, out: Path | None, formats: tuple[str, ...], models: Path | None) -> None:
+    """Draw a saved result as report.html and figures/, or a sweep as figures/.
+
+    RESULT is a result.json, the folder that holds it, or a sweep's folder.
+    """
     from counterplay.files.reading import as_path
     from counterplay.files.results import read_result
     from counterplay.studies.folder import is_study, study_folder
@@ -35,14 +35,17 @@ def report(
     say(f"Wrote {write_report(result, folder, formats=format_names(formats))}")
 
 
-def export(
-    saved: Saved,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A file name that ends in .csv or .mat.")],
-    step: Annotated[
-        str | None, typer.Option(metavar="S", help='Seconds, or as "10 ms"; the plans\' nodes by default.')
-    ] = None,
-) -> None:
-    """Write a saved result's trajectories as CSV or for MATLAB."""
+@click.command()
+@click.argument("saved", metavar="RESULT")
+@click.option(
+    "--out", type=PATH, required=True, metavar="FILE", help="A file name that ends in .csv or .mat."
+)
+@click.option("--step", metavar="S", help='Seconds, or as "10 ms"; the plans\' nodes by default.')
+def export(saved: str, out: Path, step: str | None) -> None:
+    """Write a saved result's trajectories as CSV or for MATLAB.
+
+    RESULT is a result.json, or the folder that holds it.
+    """
     from counterplay.files import exports
     from counterplay.files.results import read_result
 

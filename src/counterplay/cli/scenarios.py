@@ -1,19 +1,19 @@
 """`counterplay scenarios`, `check` and `schema`, which help to write a scenario."""
 
 import json
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from counterplay.cli.common import ModelsFile, Scenario, say
+from counterplay.cli.common import models_option, say
 from counterplay.games.wording import figure
 from counterplay.models.units import UNITS
 from counterplay.views import terminal
 
 
-def scenarios(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")] = None,
-) -> None:
+@click.command()
+@click.argument("name", required=False)
+def scenarios(name: str | None) -> None:
     """List the built-in scenarios, or print one to start from."""
     from counterplay.files.catalogue import built_in, description
 
@@ -25,14 +25,17 @@ def scenarios(
         from counterplay.models import checks
 
         checks.choice(name, "scenario", paths)
-    typer.echo(paths[key].read_bytes(), nl=False)
+    click.echo(paths[key].read_bytes(), nl=False)
 
 
-def check(scenario: Scenario, models: ModelsFile = None) -> None:
+@click.command()
+@click.argument("scenario")
+@models_option
+def check(scenario: str, models: Path | None) -> None:
     """Validate a scenario, and see whether it is well posed.
 
-    A game is well posed, in the paper's sense, if each player intercepts its target under
-    proportional navigation (PN) with ratio 3.
+    SCENARIO is a TOML file, or a built-in name such as paper-1. A game is well posed, in the paper's
+    sense, if each player intercepts its target under proportional navigation (PN) with ratio 3.
     """
     from counterplay.files.places import within
     from counterplay.files.scenario import read_scenario
@@ -57,6 +60,7 @@ def check(scenario: Scenario, models: ModelsFile = None) -> None:
         say("Not every player is shown to intercept its target. The game can still be solved.")
 
 
+@click.command()
 def schema() -> None:
     """Print the JSON Schema of a scenario, for editors."""
     from counterplay.files.keys import json_schema

@@ -3,11 +3,12 @@
 import json
 import math
 import re
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
-from counterplay.cli.common import AsJson, ModelsFile, Saved, summarise
+from counterplay.cli.common import json_option, models_option, summarise
 from counterplay.errors import InputError
 from counterplay.games.wording import figure
 from counterplay.models.units import UNITS
@@ -18,26 +19,27 @@ if TYPE_CHECKING:
 _FIGURES = ("miss", "arrives", "closest", "evades", "peak_control")
 
 
+@click.command(context_settings={"show_default": True})
+@click.argument("saved", metavar="RESULT")
+@click.option("--tracked/--open-loop", default=True, help="Track the plan by LQR, or replay its controls.")
+@click.option("--drag-error", default="0", metavar="SHARE", help="As 0.1 or 10%.")
+@click.option("--mass-error", default="0", metavar="SHARE", help="As 0.1 or 10%.")
+@click.option("--start-error", default="0", metavar="LENGTH", help='As "50 ft", or x,y,z.')
+@click.option("--margin", metavar="ACCELERATION", help='Extra control for tracking, as "1 G".')
+@click.option(
+    "--runs", type=click.IntRange(1), metavar="N", help="Fly N times, with the errors as standard deviations."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="S", help="Seeds the errors of --runs.")
+@json_option
+@models_option
 def simulate(
-    saved: Saved,
-    tracked: Annotated[
-        bool, typer.Option("--tracked/--open-loop", help="Track the plan by LQR, or replay its controls.")
-    ] = True,
-    drag_error: Annotated[str, typer.Option(metavar="SHARE", help="As 0.1 or 10%.")] = "0",
-    mass_error: Annotated[str, typer.Option(metavar="SHARE", help="As 0.1 or 10%.")] = "0",
-    start_error: Annotated[str, typer.Option(metavar="LENGTH", help='As "50 ft", or x,y,z.')] = "0",
-    margin: Annotated[
-        str | None, typer.Option(metavar="ACCELERATION", help='Extra control for tracking, as "1 G".')
-    ] = None,
-    runs: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="Fly N times, with the errors as standard deviations."),
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="S", help="Seeds the random errors of --runs.")] = 0,
-    as_json: AsJson = False,
-    models: ModelsFile = None,
-) -> None:
-    """Fly a saved result's evader with errors in its model."""
+    saved: str, tracked: bool, drag_error: str, mass_error: str, start_error: str, margin: str | None,
+    runs: int | None, seed: int, as_json: bool, models: Path | None,
+) -> None:  # fmt: skip
+    """Fly a saved result's evader with errors in its model.
+
+    RESULT is a result.json, or the folder that holds it.
+    """
     from counterplay.files.places import within
     from counterplay.files.quantities import quantity
     from counterplay.files.results import read_result

@@ -3,23 +3,12 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from counterplay.cli.common import (
-    AsJson,
-    Audit,
-    Formats,
-    ModelsFile,
-    Quiet,
-    Scenario,
-    format_names,
-    note,
-    output_folder,
-    say,
-    summarise,
-)
+from counterplay.cli import common
+from counterplay.cli.common import format_names, note, output_folder, say, summarise
 from counterplay.cli.results import check_report_folder
 from counterplay.views import terminal
 
@@ -28,25 +17,27 @@ if TYPE_CHECKING:
     from counterplay.games.results import Result
 
 
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--out", type=common.PATH, metavar="DIR", help="Where to write; out/<scenario name> by default."
+)
+@click.option("--report", is_flag=True, help="Also write report.html and figures/.")
+@common.format_option
+@common.json_option
+@click.option("--jobs", type=common.JOBS, metavar="N", help="Processes to use; automatic by default.")
+@common.models_option
+@common.audit_option
+@click.option("--game", "number", type=int, metavar="N", help="SCENARIO is a sweep's folder; solve this row.")
+@common.quiet_option
 def solve(
-    scenario: Scenario,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write; out/<scenario name> by default.")
-    ] = None,
-    report: Annotated[bool, typer.Option("--report", help="Also write report.html and figures/.")] = False,
-    formats: Formats = None,
-    as_json: AsJson = False,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes to use; automatic by default.")
-    ] = None,
-    models: ModelsFile = None,
-    audit: Audit = None,
-    number: Annotated[
-        int | None, typer.Option("--game", metavar="N", help="SCENARIO is a sweep's folder; solve this row.")
-    ] = None,
-    quiet: Quiet = False,
-) -> None:
-    """Solve a game, say who wins, and write result.json."""
+    scenario: str, out: Path | None, report: bool, formats: tuple[str, ...], as_json: bool, jobs: int | None,
+    models: Path | None, audit: bool | None, number: int | None, quiet: bool,
+) -> None:  # fmt: skip
+    """Solve a game, say who wins, and write result.json.
+
+    SCENARIO is a TOML file, or a built-in name such as paper-1.
+    """
     from counterplay.files.places import within
     from counterplay.files.results import RESULT_FILE, result_text
     from counterplay.files.scenario import with_audit
@@ -103,4 +94,4 @@ def _play(game: "GuardingGame", jobs: int | None, quiet: bool, file: Path) -> "R
     except Interrupted as stop:
         kept = save(stop.result, file.with_name("interrupted.json") if file.exists() else file)
         note(f"Interrupted. Wrote the finished rounds ({len(stop.result.rounds)}) to {kept}")
-        raise typer.Exit(130) from None
+        raise

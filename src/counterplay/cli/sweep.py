@@ -1,59 +1,44 @@
 """`counterplay sweep`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from counterplay.cli.common import (
-    Audit,
-    Formats,
-    ModelsFile,
-    Quiet,
-    format_names,
-    note,
-    output_folder,
-    say,
-    summarise,
-)
+from counterplay.cli import common
+from counterplay.cli.common import format_names, note, output_folder, say, summarise
 from counterplay.errors import InputError
 from counterplay.studies.built_in import STUDIES
 
 if TYPE_CHECKING:
     from counterplay.studies.study import Study
 
-_STUDY = f"A TOML file, a built-in scenario, or a built-in study: {' or '.join(STUDIES)}."
 
-
+@click.command(epilog=f"The built-in studies are {' and '.join(STUDIES)}.")
+@click.argument("scenario")
+@click.option("--vary", multiple=True, metavar="KEY=VALUES", help="As above; repeat it for a grid.")
+@click.option("--out", type=common.PATH, metavar="DIR", help="Where to write; out/<name>-sweep by default.")
+@click.option("--draws", type=int, metavar="N", help="Of the random keys; 100 by default.")
+@click.option("--seed", default=0, metavar="S", help="Seeds the random keys; 0 by default.")
+@common.audit_option
+@click.option("--jobs", type=common.JOBS, metavar="N", help="Processes; one for each core by default.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option(
+    "--time-limit", default="600", metavar="S", help='Seconds a game, or as "5 min"; 600 by default.'
+)
+@click.option("--retry-failed", is_flag=True, help="Solve failed games again.")
+@common.models_option
+@common.format_option
+@common.quiet_option
 def sweep(
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=_STUDY)],
-    vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUES", help="As above; repeat it for a grid.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write; out/<name>-sweep by default.")
-    ] = None,
-    draws: Annotated[
-        int | None, typer.Option(metavar="N", help="Of the random keys; 100 by default.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="Seeds the random keys.")] = 0,
-    audit: Audit = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(min=1, max=1024, metavar="N", help="Processes; one for each core by default."),
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    time_limit: Annotated[
-        str, typer.Option(metavar="S", help='For one game: seconds, or as "5 min".')
-    ] = "600",
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Solve failed games again.")] = False,
-    models: ModelsFile = None,
-    formats: Formats = None,
-    quiet: Quiet = False,
-) -> None:
+    scenario: str, vary: tuple[str, ...], out: Path | None, draws: int | None, seed: int, audit: bool | None,
+    jobs: int | None, scheduler: str | None, time_limit: str, retry_failed: bool, models: Path | None,
+    formats: tuple[str, ...], quiet: bool,
+) -> None:  # fmt: skip
     """Solve many games, and write sweep.csv and figures/. The same command resumes.
+
+    SCENARIO is a TOML file, a built-in scenario, or a built-in study.
 
     \b
     --vary asset.deadline=3,30,60
@@ -65,7 +50,7 @@ def sweep(
     from counterplay.studies import folder
     from counterplay.studies.sweep import sweep as run
 
-    place, keys = output_folder(out, scenario, "-sweep"), _keys(vary or [])
+    place, keys = output_folder(out, scenario, "-sweep"), _keys(vary)
     if not keys and scenario.lower() not in STUDIES:
         raise InputError(f"is missing; give KEY=VALUES, or a built-in study: {', '.join(STUDIES)}", "--vary")
     try:
@@ -83,13 +68,13 @@ def sweep(
         note(f"To solve a row in full: counterplay solve {place} --game N")
 
 
-def draw(study: "Study", place: Path, formats: Formats) -> None:
+def draw(study: "Study", place: Path, formats: Sequence[str]) -> None:
     from counterplay.views.study import write_pictures
 
     say(*(f"Wrote {file}" for file in write_pictures(study, place, format_names(formats))))
 
 
-def _keys(options: list[str]) -> dict[str, str]:
+def _keys(options: Sequence[str]) -> dict[str, str]:
     keys: dict[str, str] = {}
     for option in options:
         key, equals, values = (part.strip() for part in option.partition("="))
