@@ -17,7 +17,8 @@ from counterplay.studies.worker import Worker
 _CONNECT_SECONDS = 4
 _RECOUNT_SECONDS = 2  # workers come and go
 _RESUME = "the finished games are kept, and the same command resumes"
-_CLIENT_LOG = logging.getLogger("distributed.client")
+# Whichever of these is talking to the scheduler when it is lost reports that with a traceback.
+_LOGS = ("distributed.client", "distributed.batched", "distributed.core", "tornado.application", "asyncio")
 _own = threading.local()
 
 
@@ -27,7 +28,8 @@ class Cluster:
     def __init__(self, scheduler: Any, library: bytes, limit: float) -> None:
         self._library, self._limit = library, limit
         self._client, self._borrowed = _connect(scheduler), not isinstance(scheduler, str)
-        _CLIENT_LOG.addFilter(_has_no_traceback)
+        for name in _LOGS:
+            logging.getLogger(name).addFilter(_has_no_traceback)
         self._executor = self._client.get_executor(pure=False)
         self._version, self._maker = version("counterplay"), Worker()
         self._threads, self._counted = -1, -float("inf")
@@ -81,7 +83,8 @@ class Cluster:
             self._executor.shutdown(wait=False)
         if not self._borrowed:
             self._client.close()
-        _CLIENT_LOG.removeFilter(_has_no_traceback)
+        for name in _LOGS:
+            logging.getLogger(name).removeFilter(_has_no_traceback)
 
 
 class _Task:
