@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-G = 9.80665 / 0.3048
+FOOT, SLUG = 0.3048, 14.593903
+G = 9.80665 / FOOT
 NODES = 30
 MASS, DIAMETER, MIN_MACH, EVASION_RADIUS = 1000.0, 5.0, 0.5, 500.0
 EVADER, PURSUER = np.array([-10e3, 0, 31e3, 3e3, 0, 0]), np.array([4e3, 0, 30e3, -3e3, 0, 0])

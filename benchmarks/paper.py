@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from cases import G
 
 import counterplay as cp
 from counterplay.games.problems import Problems
 
 PAGE = Path(__file__).parent.parent / "docs" / "paper.md"
-G = 9.80665 / 0.3048
 TABLE_III = {1: (16, 0.0006), 2: (12, 0.0018), 3: (19, 0.0005), 4: (13, 0.0035)}  # round, change
 
 

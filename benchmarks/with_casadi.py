@@ -7,12 +7,11 @@ atmosphere in closed form. They hold the Mach floor at the nodes only, and do no
 
 import casadi as ca
 import numpy as np
-from cases import DIAMETER, EVASION_RADIUS, MASS, MIN_MACH, NODES, at
+from cases import DIAMETER, EVASION_RADIUS, FOOT, MASS, MIN_MACH, NODES, SLUG, at
 from scipy.interpolate import PchipInterpolator
 
 from counterplay.models.atmosphere import V2_DRAG
 
-FOOT, SLUG = 0.3048, 14.593903
 SCALE, SECONDS = np.repeat([1e4, 3e3], 3), 10.0
 TOLERANCE = 1e-6  # of the scaled constraints, as in Counterplay
 DRAG = PchipInterpolator(V2_DRAG.grid[0], V2_DRAG.values)

@@ -9,13 +9,12 @@ import io
 
 import numpy as np
 import openscvx as ox
-from cases import DIAMETER, EVASION_RADIUS, MASS, MIN_MACH, NODES, at
+from cases import DIAMETER, EVASION_RADIUS, FOOT, MASS, MIN_MACH, NODES, SLUG, at
 from cvxpy import SolverError
 from numpy.polynomial.polynomial import polyder
 
 from counterplay.models.atmosphere import V2_DRAG, atmosphere
 
-FOOT, SLUG = 0.3048, 14.593903
 SCALE = np.repeat([1e4, 3e3], 3)
 BOX = np.full(6, 100.0)  # OpenSCvx wants bounds on every state; these never bind
 MISS = 1.0  # ft, at the goal or into the hazard: the radius of Counterplay's goal

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import solve_ivp
+from outside import integrate
 
 import counterplay as cp
 
@@ -131,12 +131,7 @@ def best_crossing_cost(result, name):
 
 
 def replayed(player, plan):
-    """The states as a function of time, by SciPy's integrator."""
-
-    def rate(t, x):
-        return player.dynamics(x, plan.control_at(t), t)
-
-    return solve_ivp(rate, (0, plan.duration), player.start, dense_output=True, rtol=1e-9, atol=1e-9).sol
+    return integrate(player.dynamics, player.start, plan)
 
 
 def closest_on_replay(game, result):

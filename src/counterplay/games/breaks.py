@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from counterplay.games import responses
-from counterplay.games.problems import Problems
+from counterplay.games.problems import Problems, transcribed
 from counterplay.models.checks import Array
 from counterplay.models.model import WithConstants, saturate
 from counterplay.optimize import guesses
@@ -20,7 +20,6 @@ from counterplay.optimize.attempt import judge
 from counterplay.optimize.homing import turns_at_once
 from counterplay.optimize.plan import Plan
 from counterplay.optimize.solve import best
-from counterplay.optimize.transcription import Transcription
 
 _OVERRUN = 1.2  # a break lasts this many times as long as the latest capture so far
 _EFFORT = 0.999  # of the full control; all of it would leave the solver no inside to move in
@@ -40,8 +39,7 @@ def quickest(
 
 def _escapes(problems: Problems, captures: Sequence[Plan]) -> list[WithConstants]:
     """Path constraints that each force a break that no pursuer captures, the widest miss first."""
-    game = problems.game
-    nlp = Transcription(problems.evader(), game.solver.nodes, game.solver.derivatives == "analytic")
+    nlp = transcribed(problems.evader(), problems.game.solver)
     low, high, norm = nlp.low[len(nlp.start) :], nlp.high[len(nlp.start) :], nlp.problem.control_norm
     if not captures or len(low) > _MOST_CONTROLS or not np.isfinite(high - low).all() or turns_at_once(nlp):
         return []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from counterplay.games.guarding import Body, GuardingGame
+from counterplay.games.guarding import Body, GuardingGame, Settings
 from counterplay.models.shapes import Point, Sphere
 from counterplay.models.track import Track
 from counterplay.optimize.plan import Plan
@@ -40,10 +40,11 @@ class Problems:
 
     def strays(self, plan: Plan) -> list[str]:
         """Warnings for the tables that a plan runs past the end of."""
-        settings = self.game.solver
-        return strays(
-            Transcription(self._own[plan.name], settings.nodes, settings.derivatives == "analytic"), plan
-        )
+        return strays(transcribed(self._own[plan.name], self.game.solver), plan)
+
+
+def transcribed(problem: Response, settings: Settings) -> Transcription:
+    return Transcription(problem, settings.nodes, settings.derivatives == "analytic")
 
 
 def _unopposed(game: GuardingGame, body: Body) -> Response:

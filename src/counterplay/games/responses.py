@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from counterplay.games.guarding import Settings
+from counterplay.games.problems import transcribed
 from counterplay.models.checks import Array
 from counterplay.optimize import guesses
 from counterplay.optimize.attempt import judge
@@ -26,7 +27,7 @@ _SWERVES = 2  # solves from flights that begin with a swerve, for each dip
 
 def nearby(problem: Response, settings: Settings, guess: Any) -> Plan:
     """The local answer, from `guess` or else a straight line. It restarts only if the solver gives up."""
-    nlp = _transcribed(problem, settings)
+    nlp = transcribed(problem, settings)
     if plan := _already_there(nlp):
         return plan
     plan = best_of(nlp, _starts(nlp, guess), enough=lambda one: one.conclusive)
@@ -41,7 +42,7 @@ def nearby(problem: Response, settings: Settings, guess: Any) -> Plan:
 
 def anywhere(problem: Response, settings: Settings, guess: Any, swerves: int | None = _SWERVES) -> Plan:
     """The local answer, or if that fails the first found by restarts across the allowed durations."""
-    nlp = _transcribed(problem, settings)
+    nlp = transcribed(problem, settings)
     tries = itertools.chain(itertools.islice(_starts(nlp, guess), 1), _restarts(nlp, swerves=swerves))
     return _already_there(nlp) or _first_feasible(nlp, tries)
 
@@ -50,10 +51,9 @@ def opening(problem: Response, settings: Settings, guess: Any) -> Plan:
     """As `anywhere`, and then look for a much quicker way, such as one without a needless loop."""
     # A zone may be passable on one side only, so every swerve is worth a try.
     swerves = None if problem.hazards or problem.obstacles else _SWERVES
-    plan, nlp = anywhere(problem, settings, guess, swerves), _transcribed(problem, settings)
+    plan, nlp = anywhere(problem, settings, guess, swerves), transcribed(problem, settings)
     while plan.feasible and plan.iterations:
-        with np.errstate(all="ignore"):
-            flights = home(nlp, plan.duration * np.geomspace(0.1, 0.8, _DURATIONS // 2), swerves=True)
+        flights = home(nlp, plan.duration * np.geomspace(0.1, 0.8, _DURATIONS // 2), swerves=True)
         swerve, index = divmod(int(flights.miss.round(3).argmin()), len(flights.duration))
         if flights.miss[swerve, index] > _NEAR_MISS:
             break
@@ -66,7 +66,7 @@ def opening(problem: Response, settings: Settings, guess: Any) -> Plan:
 
 def search(problem: Response, settings: Settings) -> Plan:
     """Solve from the problem's guess, the best homing flight, its best swerve, and random controls."""
-    nlp = _transcribed(problem, settings)
+    nlp = transcribed(problem, settings)
 
     def tries() -> Iterator[Array]:
         if problem.guess:
@@ -79,11 +79,7 @@ def search(problem: Response, settings: Settings) -> Plan:
 
 def promise(problem: Response, settings: Settings) -> float:
     """How near a plain homing flight comes; the less, the likelier that there is an answer."""
-    return float(_flights(_transcribed(problem, settings)).miss.min().round(3))
-
-
-def _transcribed(problem: Response, settings: Settings) -> Transcription:
-    return Transcription(problem, settings.nodes, settings.derivatives == "analytic")
+    return float(_flights(transcribed(problem, settings)).miss.min().round(3))
 
 
 def _first_feasible(nlp: Transcription, tries: Iterable[Array]) -> Plan:
@@ -94,8 +90,7 @@ def _flights(nlp: Transcription) -> Homing:
     shortest, longest = nlp.problem.duration
     shortest = max(shortest, 1e-3 * longest)
     even, geometric = np.linspace(shortest, longest, _DURATIONS), np.geomspace(shortest, longest, _DURATIONS)
-    with np.errstate(all="ignore"):
-        return home(nlp, np.union1d(even, geometric))
+    return home(nlp, np.union1d(even, geometric))
 
 
 def _starts(nlp: Transcription, guess: Any) -> Iterator[Array]:
@@ -112,8 +107,7 @@ def _restarts(nlp: Transcription, dips: int = _DIPS, swerves: int | None = _SWER
     """Homing flights at the likeliest durations, then ones that swerve first and take a little longer."""
     chosen = (flights := _flights(nlp)).likeliest()[:dips]
     yield from (flights.guess(nlp, dip) for dip in chosen)
-    with np.errstate(all="ignore"):
-        later = home(nlp, flights.duration.take(np.add(chosen, 2), mode="clip"), swerves=True)
+    later = home(nlp, flights.duration.take(np.add(chosen, 2), mode="clip"), swerves=True)
     for index in range(len(chosen)):
         for swerve in later.miss[1:, index].round(3).argsort(kind="stable")[:swerves]:
             yield later.guess(nlp, index, 1 + swerve)

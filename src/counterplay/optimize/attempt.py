@@ -8,6 +8,7 @@ import numpy as np
 from counterplay.models.checks import Array
 from counterplay.models.track import Track
 from counterplay.optimize.constraints import Flight
+from counterplay.optimize.guesses import interpolated
 from counterplay.optimize.plan import Plan, Status
 from counterplay.optimize.scp import Descent, Exit
 from counterplay.optimize.transcription import Local, Transcription
@@ -127,9 +128,8 @@ def _from_coarse_mesh(nlp: Transcription, local: Local, iterations: int) -> tupl
 
 
 def _resampled(variables: Array, source: Transcription, target: Transcription) -> Array:
-    old, new = (np.linspace(0, 1, one.nodes) for one in (source, target))
-    columns = [np.interp(new, old, column) for column in variables[:-1].reshape(source.nodes, -1).T]
-    return np.append(np.column_stack(columns), variables[-1])
+    rows, shares = variables[:-1].reshape(source.nodes, -1), np.linspace(0, 1, source.nodes)
+    return np.append(interpolated(rows, shares, target.nodes), variables[-1])
 
 
 def _accuracy(nlp: Transcription) -> float:

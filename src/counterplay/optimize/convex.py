@@ -45,9 +45,10 @@ def convex_step(
     condensed = None if virtual else Condensed.of(programme)
     chosen = (rows.value > -NEAR) | (rows.interval == mesh.nodes - 2)
     while True:
-        solution = condensed and condensed.solve(chosen.nonzero()[0])
+        numbers = chosen.nonzero()[0]
+        solution = condensed and condensed.solve(numbers)
         if not solution:
-            condensed, solution = None, _sparse(programme, np.flatnonzero(chosen), virtual)
+            condensed, solution = None, _sparse(programme, numbers, virtual)
         if not virtual and (solution is None or abs(solution.costate).max() > programme.virtual_penalty):
             condensed, virtual = None, True
             continue

@@ -139,6 +139,12 @@ def least_squares(matrices: Array, targets: Array, row_scale: Array, column_scal
     return np.linalg.solve(normal, right)[:, :, 0] * column_scale
 
 
+def interpolated(rows: Array, time: Array, nodes: int) -> Array:
+    """Rows at rising times, taken at `nodes` even times over the same span."""
+    even = np.linspace(time[0], time[-1], nodes)
+    return np.array([np.interp(even, time, column) for column in rows.T]).T
+
+
 def _nearest_root(formula: Formula, point: Array, scale: Array, states: int) -> Array:
     """Gauss-Newton over the states, by least-norm steps that are cut back to where the linear model holds."""
     shares, movable = 0.5 ** np.arange(12)[:, None], scale * (np.arange(len(scale)) < states)
@@ -176,5 +182,4 @@ def _resampled(rows: Any, time: Array | None, nodes: int, size: int, key: str) -
         time = np.arange(len(rows), dtype=float)
     if len(time) != len(rows):
         raise InputError(f"found {len(rows)} rows for {len(time)} times", key)
-    even = np.linspace(time[0], time[-1], nodes)
-    return np.array([np.interp(even, time, column) for column in rows.T]).T
+    return interpolated(rows, time, nodes)

@@ -35,6 +35,7 @@ class Homing(NamedTuple):
         return sorted(dips.tolist(), key=lambda index: miss[index + 1]) or [len(self.duration) // 2]
 
 
+@np.errstate(all="ignore")
 def home(nlp: Transcription, durations: Array, swerves: bool = False) -> Homing:
     """Fly with the controls that, if held, would end on the goal by a second-order prediction.
 
