@@ -3,11 +3,13 @@
 An event watches a quantity, such as a relative position, that is a cubic in time through each step. It
 happens when a clearance, which is a convex function of that quantity, first falls to zero. A pass between
 two samples shows as a change of sign in the clearance's rate.
+
+In shapes, B counts the flights. A `watched` quantity has shape (4, k, B): its first value, the rate of
+that, its last value and the rate of that.
 """
 
-import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,11 +17,11 @@ from numpy.typing import ArrayLike
 
 from counterplay.autodiff.formula import Formula
 from counterplay.autodiff.functions import named
-from counterplay.autodiff.kernel import TracedKernel
-from counterplay.autodiff.lanes import Evaluate, in_lanes, side_by_side
+from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.core.arrays import Array
 from counterplay.core.track import Track
 from counterplay.models.shapes import Point, Shape
+from counterplay.simulate import balls
 from counterplay.simulate.distances import DistanceField
 from counterplay.simulate.movers import Mover, Stride, hermite
 
@@ -28,16 +30,6 @@ Effect = Literal["removes", "ends"]
 _ZOOM = np.linspace(0, 1, 17)[:, None]
 _DIP_ZOOMS = 5  # each narrows the time eightfold; a smooth dip's depth errs by the square of what is left
 _CROSSING_ZOOMS = 4  # each narrows it sixteenfold, and a secant through what is left squares that
-_BISECTIONS = 32
-
-
-class Watched(NamedTuple):
-    """A quantity (B, k) and its rate at both ends of a step."""
-
-    first: Array
-    first_rate: Array
-    last: Array
-    last_rate: Array
 
 
 class Event:
@@ -54,7 +46,7 @@ class Event:
         self.bodies = tuple(bodies)
         self.effect = effect
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Watched:
+    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
         """The quantity through the step that begins at `time`."""
         raise NotImplementedError
 
@@ -62,39 +54,38 @@ class Event:
         """Positive until the event happens. From shape (..., k) to (...)."""
         raise NotImplementedError
 
-    def dips(self, watched: Watched) -> Array:
+    def dips(self, watched: Array) -> Array:
         """Which flights' clearance may be least inside the step."""
         raise NotImplementedError
 
-    def search(self, watched: Watched, length: float, upto: Array) -> tuple[Array, Array]:
-        """The least clearance (B,) in the share `upto` of a step, and the share at which it first is zero.
+    def search(self, watched: Array, length: Array, upto: Array) -> tuple[Array, Array]:
+        """The least clearance in the share `upto` of a step, and the share at which it first is zero.
 
-        The second is infinite where the event does not happen. Flights with a negative `upto` are skipped.
+        The second is infinite where the event does not happen. Only flights with a positive `upto` are
+        searched. The results, `length` and `upto` have shape (B,).
         """
-        least = np.where(upto >= 0, self.clearance(watched.last), np.inf)
+        least = np.where(upto > 0, self.clearance(watched[2].T), np.inf)
         when = np.full(len(least), np.inf)
-        doubtful = np.flatnonzero(((least <= 0) | (upto < 1) | self.dips(watched)) & (upto >= 0))
-        if not len(doubtful):
-            return least, when
-        ends = Watched(*(part[doubtful] for part in watched))
-        least[doubtful], when[doubtful] = self._within(ends, length, upto[doubtful])
+        [doubtful] = (((least <= 0) | (upto < 1) | self.dips(watched)) & (upto > 0)).nonzero()
+        if len(doubtful):
+            cubic = watched.take(doubtful, axis=2)
+            cubic[1::2] *= length[doubtful]
+            least[doubtful], when[doubtful] = self._within(cubic, upto[doubtful])
         return least, when
 
-    def _within(self, ends: Watched, length: float, upto: Array) -> tuple[Array, Array]:
-        """As `search`, by looking closely at every flight."""
-        cubic = np.array([ends.first, length * ends.first_rate, ends.last, length * ends.last_rate])
+    def _within(self, cubic: Array, upto: Array) -> tuple[Array, Array]:
+        """As `search`, by looking closely at every flight. The cubic's rates are per share of the step."""
         share, least = self._dip(cubic, upto)
         when = np.full(len(least), np.inf)
         happens = least <= 0
         if happens.any():
-            when[happens] = self._crossing(cubic[:, happens], share[happens])
+            when[happens] = self._crossing(cubic[..., happens], share[happens])
         return least, when
 
     def _sampled(self, cubic: Array, low: Array, high: Array) -> tuple[Array, Array]:
         """Even shares from `low` to `high`, and the clearances there, each with shape (samples, B)."""
         shares = low + (high - low) * _ZOOM
-        # With the components first, the long axes are the inner ones.
-        first, first_slope, last, last_slope = cubic.transpose(0, 2, 1)[:, :, None]
+        first, first_slope, last, last_slope = cubic[:, :, None]
         quantity = hermite(first, first_slope, last, last_slope, shares)
         return shares, self.clearance(quantity.transpose(1, 2, 0))
 
@@ -130,13 +121,15 @@ class Place(NamedTuple):
     body: str
     indices: Sequence[int]
 
-    def watch(self, strides: Mapping[str, Stride]) -> Watched:
-        stride = strides[self.body]
-        first = self.indices[0]
-        in_order = list(self.indices) == list(range(first, first + len(self.indices)))
-        columns = slice(first, first + len(self.indices)) if in_order else list(self.indices)
-        parts = (stride.first, stride.first_rate, stride.last, stride.last_rate)
-        return Watched(*(part[:, columns] for part in parts))
+    def watch(self, strides: Mapping[str, Stride]) -> Array:
+        return strides[self.body].motion[:, _as_slice(tuple(self.indices))]
+
+
+@cache
+def _as_slice(indices: tuple[int, ...]) -> slice | list[int]:
+    """Indices as a slice if they are consecutive, which spares a copy."""
+    consecutive = range(indices[0], indices[-1] + 1)
+    return slice(consecutive.start, consecutive.stop) if indices == tuple(consecutive) else list(indices)
 
 
 class Contact(Event):
@@ -161,32 +154,35 @@ class Contact(Event):
         shape = shape or Point()
         self._field = DistanceField(shape, len(place.indices))
         self._ball = radius + shape.padding if shape.dimensions is None else None  # its whole radius
-        self._still = isinstance(origin, Track) and not origin.cubics[1:].any()
+        self._still = None  # the watched motion of an origin that has none
+        if isinstance(origin, Track) and not origin.cubics[1:].any():
+            self._still = _along(origin, 0.0, 0.0)
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Watched:
+    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
         own = self._place.watch(strides)
         origin = self._origin
         if isinstance(origin, Place):
-            return Watched(*map(np.subtract, own, origin.watch(strides)))
-        if self._still:
-            return own._replace(first=own.first - origin.value[0], last=own.last - origin.value[0])
-        motion = (*origin.motion(time)[:2], *origin.motion(time + length)[:2])
-        return Watched(*map(np.subtract, own, motion))
+            return own - origin.watch(strides)
+        return own - (_along(origin, time, time + length) if self._still is None else self._still)
 
     def clearance(self, quantity: Array) -> Array:
         return self._field.signed_distance(quantity) - self._radius
 
-    def dips(self, watched: Watched) -> Array:
-        closing = np.einsum("bi,bi->b", self._field.outward(watched.first), watched.first_rate) <= 0
-        opening = np.einsum("bi,bi->b", self._field.outward(watched.last), watched.last_rate) > 0
+    def dips(self, watched: Array) -> Array:
+        first, first_rate, last, last_rate = watched
+        closing = np.einsum("bi,ib->b", self._field.outward(first.T), first_rate) <= 0
+        opening = np.einsum("bi,ib->b", self._field.outward(last.T), last_rate) > 0
         return closing & opening
 
-    def _within(self, ends: Watched, length: float, upto: Array) -> tuple[Array, Array]:
+    def search(self, watched: Array, length: Array, upto: Array) -> tuple[Array, Array]:
         if self._ball is None:
-            return super()._within(ends, length, upto)
-        points = side_by_side(len(upto), *ends, length, upto[:, None], self._ball)
-        least, when = _ball_pass(ends.first.shape[1])(points, np.zeros(0)).T
-        return least, np.where(least <= 0, when, np.inf)
+            return super().search(watched, length, upto)
+        return balls.search(watched, length, upto, self._ball)
+
+
+def _along(track: Track, time: float, following: float) -> Array:
+    """A track through a step, as a watched quantity with shape (4, k, 1)."""
+    return np.array([*track.motion(time)[:2], *track.motion(following)[:2]])[..., None]
 
 
 class Bound(Event):
@@ -198,14 +194,14 @@ class Bound(Event):
         self._bound = bound
         self._sign = sign
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Watched:
+    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
         return self._place.watch(strides)
 
     def clearance(self, quantity: Array) -> Array:
         return self._sign * (self._bound - quantity[..., 0])
 
-    def dips(self, watched: Watched) -> Array:
-        return (self._sign * watched.first_rate[:, 0] > 0) & (self._sign * watched.last_rate[:, 0] < 0)
+    def dips(self, watched: Array) -> Array:
+        return (self._sign * watched[1, 0] > 0) & (self._sign * watched[3, 0] < 0)
 
 
 class PathLimit(Event):
@@ -228,61 +224,18 @@ class PathLimit(Event):
         self._constants = formula.parameters(points)
         self._allowance = tolerance * np.fmax.reduce(abs(formula.value(points)), axis=0) + 1e-12
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Watched:
+    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
         stride = strides[self.bodies[0]]
         count = len(stride.first)
         first = self._path(side_by_side(count, stride.first, stride.first_control, time), self._constants)
         last = self._path(
             side_by_side(count, stride.last, stride.last_control, time + length), self._constants
         )
-        rate = (last - first) / length
-        return Watched(first, rate, last, rate)
+        rate = (last - first).T / length
+        return np.array([first.T, rate, last.T, rate])
 
     def clearance(self, quantity: Array) -> Array:
         return (self._allowance - quantity).min(axis=-1)
 
-    def dips(self, watched: Watched) -> Array:
-        return self.clearance(watched.first) <= 0  # a new control can break it at once
-
-
-@cache
-def _ball_pass(dimensions: int) -> Evaluate:
-    """What `Event._within` finds, for a ball: the commonest case, and most of a search's work.
-
-    The squared distance is a polynomial in the share of the step, so both roots are found by bisection.
-    A point is the `Watched` position, the step's length, the share of it to search, and the radius.
-    """
-
-    def passing(z: Array, p: Array) -> list[Array]:
-        first, first_rate, last, last_rate = z[:-3].reshape(4, dimensions)
-        length, upto, radius = z[-3:]
-        cubed = length * (first_rate + last_rate) - 2 * (last - first)
-        powers = [first, length * first_rate, last - first - length * first_rate - cubed, cubed]
-        terms = [[powers[i] @ powers[k - i] for i in range(4) if 0 <= k - i < 4] for k in range(7)]
-        squared = [reduce(operator.add, term) for term in terms]
-        slope = [k * squared[k] for k in range(1, 7)]
-
-        def distance(share: Array) -> Array:
-            position = _horner(powers, share)
-            return np.sqrt(position @ position)
-
-        nearest = _bisection(lambda share: _horner(slope, share) >= 0, upto)
-        nearest = np.where(distance(upto) < distance(nearest), upto, nearest)
-        reached = np.where(radius > 0, radius * radius, -1.0)
-        when = _bisection(lambda share: _horner(squared, share) <= reached, nearest)
-        return [distance(nearest) - radius, when]
-
-    return in_lanes(TracedKernel(passing, (4 * dimensions + 3, 0), 0, eager=True))
-
-
-def _horner(powers: Sequence[Array], share: Array) -> Array:
-    return reduce(lambda total, power: total * share + power, reversed(powers))
-
-
-def _bisection(holds: Callable[[Array], Array], high: Array) -> Array:
-    """The least share up to `high` from which a condition holds; `high` if it never does."""
-    width = high
-    for _ in range(_BISECTIONS):
-        width = width / 2
-        high = high - width * holds(high - width)
-    return high
+    def dips(self, watched: Array) -> Array:
+        return self.clearance(watched[0].T) <= 0  # a new control can break it at once

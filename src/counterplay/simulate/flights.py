@@ -56,7 +56,7 @@ class Flights:
         steps = [step for step in self.steps if step.time < end] or self.steps[:1]
         indices = [step.rows.searchsorted(row) for step in steps]
         parts = zip(*(step.strides[name] for step in steps))
-        whole = Stride(*(np.array([one[index] for one, index in zip(part, indices)]) for part in parts))
+        whole = Stride(*(np.stack([one[..., i] for one, i in zip(part, indices)], axis=2) for part in parts))
         return np.array([*(step.time for step in steps), steps[-1].time + steps[-1].length]), whole
 
     def plan(self, name: str, row: int = 0, status: Status = "feasible") -> Plan:

@@ -7,6 +7,7 @@ the flights under way.
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -57,7 +58,11 @@ def simulate(
 
 
 class _Simulation:
-    """The state of a batch. `_rows` are the flights that are still computed, and `_states` theirs."""
+    """The state of a batch.
+
+    `_rows` are the flights that are still computed. For each of those, and by a mover's name, `_states` has
+    its state and `_stops` the time at which it leaves play or the flight ends, as far as that is known.
+    """
 
     def __init__(
         self,
@@ -77,6 +82,7 @@ class _Simulation:
         self._steppers = {mover.name: Stepper(mover) for mover in movers}
         self._rows = np.arange(count)
         self._states = {mover.name: mover.starts(count) for mover in movers}
+        self._stops: dict[str, Array] = {}
         self._flights = Flights(
             duration=np.full(count, np.inf),
             happened={event: np.full(count, np.inf) for event in events},
@@ -91,6 +97,7 @@ class _Simulation:
     def run(self, period: float, end: float, enough: Enough | None) -> Flights:
         flights = self._flights
         flights.duration[:] = np.minimum(end, flights.left[self._needs] if self._needs else end)
+        self._stops = {name: np.minimum(left, flights.duration) for name, left in flights.left.items()}
         longest = min(period, end / _FEWEST_STEPS)
         longest = min(stepper.longest_step(longest) for stepper in self._steppers.values())
         for sample in range(math.ceil(end / period)):
@@ -124,13 +131,13 @@ class _Simulation:
         if 0 < size < len(self._rows):
             kept = np.sort(np.argsort(~going, kind="stable")[:size])
             self._rows = self._rows[kept]
-            self._states = {name: np.asfortranarray(x[kept]) for name, x in self._states.items()}
+            self._states = {name: x.T.take(kept, axis=1).T for name, x in self._states.items()}
+            self._stops = {name: stop[kept] for name, stop in self._stops.items()}
         return number > 0
 
     def _decisions(self, time: float) -> dict[str, Array | float]:
         rows = self._rows
-        going = self._flights.duration[rows] > time
-        playing = {name: going & (left[rows] > time) for name, left in self._flights.left.items()}
+        playing = {name: stop > time for name, stop in self._stops.items()}
         seen = self._sensor.seen(time, rows, self._states)
         held: dict[str, Array | float] = {}
         for name, x in self._states.items():
@@ -171,15 +178,14 @@ class _Simulation:
             self._remove_broken(name, strides[name], time)
         self._find_events(strides, time, following)
 
-        duration = flights.duration[rows]
         for name, stride in strides.items():
             self._states[name] = stride.last
-            left = flights.left[name][rows]
-            stop = np.minimum(duration, left)
-            stopping = np.flatnonzero((time <= stop) & (stop <= following))
+            stop = self._stops[name]
+            [stopping] = ((time <= stop) & (stop <= following)).nonzero()
             if len(stopping):
-                shares = (stop[stopping, None] - time) / length
+                shares = (stop[stopping] - time) / length
                 flights.last[name][rows[stopping]] = stride.state(shares, length, stopping)
+            left = flights.left[name][rows]
             if left.min() < following:
                 self._hold_still(name, stride, left <= time, left < following)
         step = JointStep(time, length, rows, strides)
@@ -197,44 +203,47 @@ class _Simulation:
 
     def _remove_broken(self, name: str, stride: Stride, time: float) -> None:
         """A mover whose state does not stay finite leaves play before the step."""
-        if math.isfinite(stride.last.sum() + stride.last_rate.sum()):
+        if math.isfinite(stride.motion[2:].sum()):
             return
-        flights = self._flights
-        broken = self._rows[~np.isfinite(stride.last.sum(axis=1) + stride.last_rate.sum(axis=1))]
-        broken = broken[np.minimum(flights.duration[broken], flights.left[name][broken]) > time]
-        flights.broke_down[name][broken] = True
+        finite = np.isfinite(stride.motion[2:]).all(axis=(0, 1))
+        [broken] = (~finite & (self._stops[name] > time)).nonzero()
+        self._flights.broke_down[name][self._rows[broken]] = True
         self._remove(name, broken, np.full(len(broken), time))
 
-    def _remove(self, name: str, rows: Array, times: Array) -> None:
-        flights = self._flights
-        flights.left[name][rows] = times
+    def _remove(self, name: str, which: Array, times: Array) -> None:
+        """Take a mover out of play, in the flights `_rows[which]`."""
+        self._flights.left[name][self._rows[which]] = times
+        self._stops[name][which] = times
         if name == self._needs:
-            flights.duration[rows] = np.minimum(flights.duration[rows], times)
+            self._end(which, times)
+
+    def _end(self, which: Array, times: Array) -> None:
+        """End the flights `_rows[which]`."""
+        self._flights.duration[self._rows[which]] = times
+        for stop in self._stops.values():
+            stop[which] = np.minimum(stop[which], times)
 
     def _find_events(self, strides: Mapping[str, Stride], time: float, following: float) -> None:
         flights = self._flights
         rows = self._rows
         length = following - time
+        lengths = np.full(len(rows), length)
         for event in self._events:
-            stop = flights.duration[rows]
-            for body in event.bodies:
-                stop = np.minimum(stop, flights.left[body][rows])
-            # A flight that ends at once still has its first instant, in which other events may tie.
-            possible = stop > time if time else stop >= 0
-            upto = np.where(possible, np.minimum((stop - time) / length, 1.0), -1.0)
+            stop = reduce(np.minimum, [self._stops[body] for body in event.bodies])
+            upto = (np.minimum(stop, following) - time) / length
             watched = event.watch(strides, time, length)
-            least, share = event.search(watched, length, upto)
-            if not time:
-                at_start = event.clearance(watched.first)
+            least, share = event.search(watched, lengths, upto)
+            if not time:  # even a flight that ends at once has its first instant, in which events may tie
+                at_start = event.clearance(watched[0].T)
                 least = np.fmin(least, at_start)
                 share[at_start <= 0] = 0.0
             flights.least[event][rows] = np.fmin(flights.least[event][rows], least)
-            found = np.flatnonzero(share <= 1)
+            [found] = (share <= 1).nonzero()
             if not len(found):
                 continue
             times = np.minimum(time + length * share[found], stop[found])
             flights.happened[event][rows[found]] = times
             if event.effect == "ends":
-                flights.duration[rows[found]] = times
+                self._end(found, times)
             else:
-                self._remove(event.bodies[0], rows[found], times)
+                self._remove(event.bodies[0], found, times)

@@ -53,26 +53,50 @@ class Mover:
 
 
 class Stride(NamedTuple):
-    """A mover at both ends of one step. Each array has a row for each flight."""
+    """A mover at both ends of one step. The flights lie along the last axis, where NumPy is quickest.
 
-    first: Array
-    first_rate: Array
-    first_control: Array
-    last: Array
-    last_rate: Array
-    last_control: Array
+    Attributes:
+        motion: The first state, its rate, the last state and its rate, with shape (4, nx, B).
+        controls: The first and the last, with shape (2, nu, B).
+    """
+
+    motion: Array
+    controls: Array
+
+    @property
+    def first(self) -> Array:
+        """With a row for each flight, as are the five parts below."""
+        return self.motion[0].T
+
+    @property
+    def first_rate(self) -> Array:
+        return self.motion[1].T
+
+    @property
+    def last(self) -> Array:
+        return self.motion[2].T
+
+    @property
+    def last_rate(self) -> Array:
+        return self.motion[3].T
+
+    @property
+    def first_control(self) -> Array:
+        return self.controls[0].T
+
+    @property
+    def last_control(self) -> Array:
+        return self.controls[1].T
 
     def take(self, rows: Array) -> "Stride":
         """That of some flights alone."""
-        return Stride(*(part[rows] for part in self))
+        return Stride(self.motion.take(rows, axis=2), self.controls.take(rows, axis=2))
 
-    def state(self, share: float | Array, length: float, rows: Array) -> Array:
-        """Some flights' states a `share` of the way through the step; one share, or a column of them."""
-        first = self.first[rows]
-        between = hermite(
-            first, length * self.first_rate[rows], self.last[rows], length * self.last_rate[rows], share
-        )
-        return np.where(share > 0, between, first)  # even if the step broke down
+    def state(self, share: float | Array, length: float | Array, rows: Array) -> Array:
+        """The states of the flights `rows`, each a `share` of the way through a step of this `length`."""
+        first, first_rate, last, last_rate = self.motion.take(rows, axis=2)
+        between = hermite(first, length * first_rate, last, length * last_rate, share)
+        return np.where(share > 0, between, first).T  # even if the step broke down
 
 
 def hermite(first: Array, first_slope: Array, last: Array, last_slope: Array, share: float | Array) -> Array:
@@ -103,7 +127,6 @@ class Stepper:
         self._own = None
         if mover.constants is not None:
             self._own = np.hstack([np.tile(self._limits, (len(mover.constants), 1)), mover.constants])
-        self._ends = np.cumsum([0, states, states, states, len(low), len(low)]).tolist()
 
     def step(
         self,
@@ -159,16 +182,15 @@ class Stepper:
             points[:, states:-2] = both.reshape(len(x), -1)
         points[:, -2] = time
         points[:, -1] = length
-        found = self._stride(points, p)
-        if not math.isfinite(points[:, states:-2].sum()):  # compiled code would clip a NaN to a bound
-            found[~np.isfinite(points[:, states:-2]).all(axis=1), :states] = np.nan
-        a, b, c, d, e, f = self._ends
-        return Stride(x, found[:, b:c], found[:, d:e], found[:, a:b], found[:, c:d], found[:, e:f])
+        found = self._stride(points, p).T
+        return Stride(
+            found[: 4 * states].reshape(4, states, -1), found[4 * states :].reshape(2, controls, -1)
+        )
 
 
 @lru_cache(maxsize=64)
 def _stride_kernel(rate: Kernel, controls: int, constants: int, norm_limited: bool) -> Kernel:
-    """From (x, first u, last u, t, h) to the last state, both rates, and both controls within limits."""
+    """From (x, first u, last u, t, h) to the numbers of a `Stride`, whose controls are within limits."""
     states = rate.outputs
     limits = 2 * controls + 1
 
@@ -188,8 +210,14 @@ def _stride_kernel(rate: Kernel, controls: int, constants: int, norm_limited: bo
             return rate.within(np.concatenate([x, inputs[share]]), p[limits:])
 
         end = runge_kutta(rate_at, z[:states], z[-1])
-        return np.concatenate([end, rate_at(z[:states], 0.0), rate_at(end, 1.0), first, last])
+        end = void_unless_finite(end, z[states:-2])
+        return np.concatenate([z[:states], rate_at(z[:states], 0.0), end, rate_at(end, 1.0), first, last])
 
     if isinstance(rate, TracedKernel):
         return TracedKernel(stride, (states + 2 * controls + 2, limits + constants), 0, rate.eager)
-    return Kernel(stride, 3 * states + 2 * controls)
+    return Kernel(stride, 4 * states + 2 * controls)
+
+
+def void_unless_finite(values: Array, sources: Array) -> Array:
+    """The `values`, or NaN if a source is not finite: in compiled code, clipping turns NaN into a bound."""
+    return np.where(abs(sources).sum(keepdims=True) < math.inf, values, math.nan)
