@@ -64,6 +64,14 @@ class Arena:
         start = self.position(body.name, np.array(body.start))
         return float(self.asset_field.signed_distance(start - self.asset(0.0)))
 
+    def nearest_pursuers(self, count: int) -> list[str]:
+        """The names of those that can be at the asset soonest, by their control alone, the soonest first."""
+
+        def time_to_asset(body: Body) -> float:
+            return self.handling[body.name].time_to_cover(max(self.distance_to_asset(body), 0.0))
+
+        return [body.name for body in sorted(self.game.pursuers, key=time_to_asset)[:count]]
+
     def asset_at(self, time: float) -> tuple[Array, Array]:
         """The position and velocity of the asset's origin."""
         if self.game.asset.path is None:

@@ -5,6 +5,7 @@ can also be called, as `policy(t, x, others)`.
 """
 
 import copy
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     from counterplay.games.guarding.play.arena import Arena
     from counterplay.simulate.pilots import Pilot
 
-__all__ = ["Dodge", "KeepGoal", "MeetPath", "Navigate", "Replan", "TimeRun", "TrackPlan"]
+__all__ = ["Cover", "Dodge", "KeepGoal", "MeetPath", "Navigate", "Replan", "TimeRun", "TrackPlan"]
+
+LARGEST_TEAM = 6  # of pursuers that play together; the work grows as its square
 
 
 class BuiltInPolicy:
@@ -49,12 +52,21 @@ class QuickPolicy(BuiltInPolicy):
         """Those of its doctrine in `quick.py`."""
         raise NotImplementedError
 
-    def pilot(self, arena: "Arena", name: str, period: float) -> "Pilot":
+    def counts_on(self, arena: "Arena", name: str) -> tuple[str, ...]:
+        """The other bodies of its side whose states it heeds."""
+        return ()
+
+    def pilot(self, arena: "Arena", name: str, period: float, settings: Array | None = None) -> "Pilot":
+        """`settings`, with a row for each flight, stand in for its own."""
         from counterplay.games.guarding.play import quick
 
-        doctrine = getattr(quick, self.doctrine)
         return quick.QuickPilot(
-            arena, name, doctrine, np.array(self.settings()), max(self.lookahead or 0, period)
+            arena,
+            name,
+            getattr(quick, self.doctrine),
+            np.array(self.settings()) if settings is None else settings,
+            max(self.lookahead or 0, period),
+            mates=self.counts_on(arena, name),
         )
 
     def looking(self, lookahead: float) -> Self:
@@ -107,6 +119,59 @@ class QuickPolicy(BuiltInPolicy):
             checks.settle(self, **{key: value})
         if self.lookahead is not None:
             checks.settle(self, lookahead=checks.positive(self.lookahead, "lookahead"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cover(QuickPolicy):
+    """Stay able to be where the evader would enter the asset, at every time at which it still can arrive.
+
+    Pursuers that all follow it share those times out, each taking the ones for which it is best placed.
+
+    Attributes:
+        team: The names of the pursuers on which it counts, at most six; `()` makes it play alone. By default
+            they are the six that can be at the asset soonest.
+        urgency: How much more the earliest arrival counts than a much later one.
+        softness: Arrivals whose shortfalls differ by less than this share of its reach count nearly alike.
+        trust: How firmly it leaves an arrival to a mate who is better placed for it.
+        slowing: How much of its spare control goes to passing the asset slowly.
+        lookahead: It plans for no shorter a time than this, nor than the period.
+        kind: Its name in a file.
+    """
+
+    side = "pursuers"
+    doctrine = "guarding"
+    team: tuple[str, ...] | None = None
+    urgency: float = 2.0
+    softness: float = 0.15
+    trust: float = 2.0
+    slowing: float = 1.0
+    lookahead: float | None = None
+    kind: Literal["cover"] = field(default="cover", repr=False)
+
+    def __post_init__(self) -> None:
+        self._check(urgency=(0, 100), softness=(0.001, 100), trust=(0, 100), slowing=(0, 100))
+        if self.team is None:
+            return
+        if not isinstance(self.team, list | tuple) or not all(isinstance(one, str) for one in self.team):
+            raise InputError(f"found {reprlib.repr(self.team)}; expected a list of pursuers' names", "team")
+        checks.settle(self, team=tuple(dict.fromkeys(self.team)))
+        if len(self.team) > LARGEST_TEAM:
+            raise InputError(f"found {len(self.team)} names; the limit is {LARGEST_TEAM}", "team")
+
+    def settings(self) -> list[float]:
+        return [self.urgency, self.softness, self.trust, self.slowing]
+
+    def counts_on(self, arena: "Arena", name: str) -> tuple[str, ...]:
+        team = arena.nearest_pursuers(LARGEST_TEAM) if self.team is None else self.team
+        return tuple(other for other in arena.pursuers if other in team and other != name)
+
+    def check_team(self, game: GuardingGame) -> None:
+        """Raise an error if it counts on a body that is no pursuer in this game."""
+        for name in self.team or ():
+            checks.choice(name, "team", [body.name for body in game.pursuers])
+
+    def describe(self) -> str:
+        return "covers the times of arrival"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,7 +302,7 @@ class TimeRun(QuickPolicy):
 
 
 # Every class that a result file may name.
-QUICK_POLICIES: dict[str, type[QuickPolicy]] = {one.kind: one for one in (KeepGoal, MeetPath, Dodge, TimeRun)}
+QUICK_POLICIES: dict[str, type[QuickPolicy]] = {one.kind: one for one in (Cover, KeepGoal, MeetPath, Dodge, TimeRun)}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from counterplay.autodiff.functions import Named
 from counterplay.autodiff.lanes import Evaluate, in_lanes, side_by_side
 from counterplay.core.arrays import Array
 from counterplay.errors import InputError
-from counterplay.games.guarding.play import tactics
+from counterplay.games.guarding.play import covering, tactics
 from counterplay.games.guarding.play.arena import Arena
 from counterplay.games.guarding.play.handling import Coast, Response, length
 from counterplay.games.guarding.play.tactics import Situation, Target
@@ -24,15 +24,22 @@ from counterplay.simulate.distances import DistanceField
 from counterplay.simulate.pilots import Pilot, Sight
 
 WEAVE_KNOTS = 5
+# The pursuers take the goal to be wider by this share of the capture radius. An evader that could only
+# graze it would else be given up for gone, and come back through the error of a sampled prediction.
+_BENEFIT = 0.06
 _WATCHED = 4  # the evader dodges the nearest so many pursuers of each kind
 
 
 class Scene(NamedTuple):
-    """What a doctrine decides on. Each opponent comes with whether it is in play."""
+    """What a doctrine decides on. Each opponent comes with whether it is in play.
+
+    The `team` is the body and the mates on which it counts, each with how much longer it stays in play.
+    """
 
     time: Array
     own: Coast
     opponents: Sequence[tuple[Coast, Array]]
+    team: Sequence[tuple[Coast, Array]]
     situation: Situation
     turns: bool  # whether the body follows only part of a command, as a car does
 
@@ -54,6 +61,15 @@ def defending(scene: Scene, settings: Array) -> Array:
     meet, time = tactics.meet_path(scene.own, evader, scene.situation, miss, lean, gain)
     force, forced = tactics.force_capture(scene.own, evader, scene.situation)
     return np.where(forced <= arrival, force, np.where(time <= latest * arrival, meet, keep))
+
+
+def guarding(scene: Scene, settings: Array) -> Array:
+    """Cover every time at which the evader can arrive. The settings are urgency, softness, trust and slowing."""
+    [(evader, _)] = scene.opponents
+    situation = scene.situation
+    radius = situation.padding + (1 + _BENEFIT) * situation.radius
+    windows = covering.arrivals(evader, situation, radius, situation.horizon - scene.time)
+    return covering.cover(scene.team, windows, situation, *settings[:4])
 
 
 def timing(scene: Scene, settings: Array) -> Array:
@@ -101,13 +117,15 @@ def ambushing(scene: Scene, settings: Array) -> Array:
 class _Commander:
     """A doctrine, kept within the body's limits, as a function of flat arrays.
 
-    The point is the time, the body's state, each opponent's state and whether it plays, the asset's position,
-    and each wall's normal and distance. The parameters are the asset's velocity and extent, the rest of the
-    `Situation`, each body's numbers, how far the limits are ignored, and the doctrine's settings.
+    The point is the time; the state of the body, each mate and each opponent, with how long it stays in play;
+    the asset's position; and each wall's normal and distance. The parameters are the asset's velocity and
+    extent, the rest of the `Situation`, each body's numbers, how far the limits are ignored, and the
+    doctrine's settings.
     """
 
     doctrine: Doctrine
-    responses: tuple[Response, ...]  # the body's, then its opponents'
+    responses: tuple[Response, ...]  # the body's, its mates' and its opponents'
+    mates: int
     shape: Literal["point", "box", "plane"]
     walls: int
 
@@ -123,7 +141,8 @@ class _Commander:
         scalars = numbers.take(4)
         own_numbers = numbers.take(response.numbers)
         own = response.coast(x, t, own_numbers)
-        opponents = [
+        [stay] = point.take(1)
+        seen = [
             (other.coast(point.take(other.states), t, numbers.take(other.numbers)), point.take(1)[0])
             for other in others
         ]
@@ -131,7 +150,8 @@ class _Commander:
         normal = extent if self.shape == "plane" else None
         situation = Situation(Target(point.take(size), velocity, 0 * velocity, half, normal), *scalars)
         [daring] = numbers.take(1)
-        scene = Scene(t, own, opponents, situation, response.kind != "direct")
+        team = [(own, stay), *seen[: self.mates]]
+        scene = Scene(t, own, seen[self.mates :], team, situation, response.kind != "direct")
         command = self.doctrine(scene, numbers.take(len(p)))
 
         least = response.least_speed(x, t, own_numbers)
@@ -176,6 +196,7 @@ class QuickPilot(Pilot):
         settings: The doctrine's, with shape (n,); or (B, n), with a row for each flight.
         period: The shortest time that it plans for.
         daring: Positive, in each flight or in all, if it takes no care of floors, ceilings and zones.
+        mates: The names of the other pursuers on which it counts.
     """
 
     def __init__(
@@ -186,6 +207,7 @@ class QuickPilot(Pilot):
         settings: Array,
         period: float,
         daring: Array | float = 0.0,
+        mates: Sequence[str] = (),
     ) -> None:
         game = arena.game
         self._arena = arena
@@ -200,7 +222,10 @@ class QuickPilot(Pilot):
             handling = arena.handling[other]
             kinds.setdefault((handling.response, handling.numbers.tobytes()), []).append(other)
         self._kinds = list(kinds.values())
-        slots = [arena.handling[one] for kind in [[name], *self._kinds] for one in kind[:_WATCHED]]
+        self._mates = mates
+        self._leaves = {body.name: body.max_time or 2 * arena.end for body in game.bodies}
+        watched = [one for kind in self._kinds for one in kind[:_WATCHED]]
+        slots = [arena.handling[one] for one in (name, *mates, *watched)]
 
         shape = game.asset.shape
         extent = np.zeros(game.dimensions)
@@ -212,7 +237,7 @@ class QuickPilot(Pilot):
             form = "plane"
             extent = shape.faces(game.dimensions)[0][0]
         walls = bool(self._zones) + (game.floor is not None) + (game.ceiling is not None)
-        self._commander = _Commander(doctrine, tuple(one.response for one in slots), form, walls)
+        self._commander = _Commander(doctrine, tuple(one.response for one in slots), len(mates), form, walls)
         scalars = [shape.padding, game.capture_radius, period, arena.end]
         shared = np.concatenate([np.zeros(game.dimensions), extent, scalars, *(one.numbers for one in slots)])
         rows = np.atleast_2d(settings)
@@ -232,8 +257,12 @@ class QuickPilot(Pilot):
         if isinstance(arena.game.asset.shape, Polytope):  # its nearest point stands for it
             evader = arena.position(arena.evader, sight.others.get(arena.evader, sight.x))
             origin = evader - arena.asset_field.offset(evader - origin)
+        bodies = [sight.x, self._leaves[self._name] - sight.time]
+        for mate in self._mates:
+            stay = np.where(sight.playing[mate], self._leaves[mate] - sight.time, -1.0)
+            bodies += [sight.others[mate], stay[:, None]]
         points = side_by_side(
-            count, sight.time, sight.x, *self._opponents(sight), origin, *self._walls(sight.x)
+            count, sight.time, *bodies, *self._opponents(sight), origin, *self._walls(sight.x)
         )
         if self._evaluate is None:
             commander = self._commander

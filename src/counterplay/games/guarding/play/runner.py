@@ -35,6 +35,7 @@ BY_NAME: dict[str, BuiltInPolicy] = {
     "replan": Replan(),
     "pn": policies.Navigate(),
     "apn": policies.Navigate(augmented=True),
+    "cover": policies.Cover(),
     "keep_goal": policies.KeepGoal(),
     "meet_path": policies.MeetPath(),
     "dodge": policies.Dodge(),

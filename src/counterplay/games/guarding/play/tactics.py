@@ -3,6 +3,7 @@
 Each tactic gives a command, as `handling.py` defines it.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -52,6 +53,10 @@ class Situation(NamedTuple):
     period: Array  # no tactic plans for a shorter time than this
     horizon: Array  # nor for a much longer one than this
 
+    def finer(self) -> "Situation":
+        """For finding a time that may lie within the present period."""
+        return self._replace(period=self.period / 10)
+
 
 def earliest(body: Coast, target: Target, radius: Array, share: Array | float, situation: Situation) -> Array:
     """The first time at which the body can be within `radius` of the target, on a `share` of its authority.
@@ -72,17 +77,36 @@ def earliest(body: Coast, target: Target, radius: Array, share: Array | float, s
     return np.maximum(time, situation.period)
 
 
+def effort(body: Coast, target: Target, radius: Array, time: Array) -> Array:
+    """The share of its authority that the body needs to be within `radius` of the target at this time."""
+    miss = target.miss(body, time)
+    if not body.box:
+        return (length(miss) - radius) / body.reach(time)
+    direction, support = _separating(miss, body.box, target.half is None and target.normal is None)
+    return (direction @ miss - radius) / (support * body.reach(time))
+
+
+def soft_maximum(values: Sequence[Array], softness: Array) -> tuple[Array, list[Array]]:
+    """The greatest value, and weights that sum to one and fall by about e for each `softness` below it."""
+    greatest = functools.reduce(np.maximum, values)
+    weights = [1 / (1 + (greatest - value) / (16 * softness)) for value in values]
+    for _ in range(4):  # the 16th power is near the exponential, which is several times slower in lanes
+        weights = [weight * weight for weight in weights]
+    total = sum(weights)
+    return greatest, [weight / total for weight in weights]
+
+
 def _separating(miss: Array, box: bool, point: bool) -> tuple[Array, Array | float]:
     """A unit direction in which the miss is hardest to make up, and the most that a command has along it."""
     if box and point:
-        chosen = np.sign(miss) * (abs(miss) >= _gauge(miss, True))
+        chosen = np.sign(miss) * (abs(miss) >= gauge(miss, True))
         direction = chosen / length(chosen)
     else:
         direction = miss / length(miss)
     return direction, abs(direction).sum() if box else 1.0
 
 
-def _gauge(command: Array, box: bool) -> Array:
+def gauge(command: Array, box: bool) -> Array:
     """The share of the authority that a command takes."""
     return np.maximum(np.maximum.reduce(abs(command)), TINY) if box else length(command)
 
@@ -92,7 +116,7 @@ def head_for(body: Coast, target: Target, time: Array, share: Array | float, gai
     miss = target.miss(body, time)
     closing = target.closing(body, time)
     sideways = miss - closing * (miss @ closing) / (closing @ closing + TINY)
-    return body.limited(share * miss / _gauge(miss, body.box) + gain * sideways / body.reach(time))
+    return body.limited(share * miss / gauge(miss, body.box) + gain * sideways / body.reach(time))
 
 
 def homing(
@@ -147,7 +171,7 @@ def keep_goal(
     outward = situation.padding + stand_off * situation.radius
     post = evader.at(arrival) + miss - outward * miss / length(miss)
     steady = (post - own.at(arrival)) / own.reach(arrival)
-    run = evader.commanded(miss / _gauge(miss, evader.box))
+    run = evader.commanded(miss / gauge(miss, evader.box))
     wanted = situation.asset.velocity - follow * situation.asset.closing(run, arrival)
     last = own.velocity + arrival * (own.drift + own.push * steady) - wanted
     along = last / length(last)
@@ -160,7 +184,7 @@ def keep_goal(
     # If the first phase ends before the next sample, hold the mean of the two.
     lasting = np.minimum(first * arrival / situation.period, 1.0)
     command = steady + used * (lasting * ahead - (1 - lasting) * behind) * along
-    return own.limited(np.where(_gauge(steady, own.box) < share, command, steady))
+    return own.limited(np.where(gauge(steady, own.box) < share, command, steady))
 
 
 def _room(command: Array, direction: Array, limit: Array | float, box: bool) -> Array:
@@ -182,7 +206,7 @@ def meet_path(
 
     The evader is taken to push for the asset, along its `miss`, with the share `lean` of its authority.
     """
-    path = Target(*evader.commanded(lean * miss / _gauge(miss, evader.box))[:3])
+    path = Target(*evader.commanded(lean * miss / gauge(miss, evader.box))[:3])
     time = earliest(own, path, situation.radius / 2, 1.0, situation)
     return head_for(own, path, time, 1.0, gain), time
 
@@ -198,7 +222,7 @@ def force_capture(own: Coast, evader: Coast, situation: Situation) -> tuple[Arra
     radius = _FORCING_RADIUS * situation.radius
     time = earliest(surplus._replace(push=np.maximum(surplus.push, 0.0)), path, radius, 1.0, situation)
     miss = path.miss(own, time)
-    needed = _gauge(miss, own.box)
+    needed = gauge(miss, own.box)
     forced = needed <= 1.25 * radius + 1.01 * surplus.reach(time)
     # A miss that one period's push would reverse takes only as much as nulls it.
     full = own.reach(time) - own.reach(time - situation.period)
@@ -222,7 +246,7 @@ def time_run(
         time = first * (1 + delay)
         miss = situation.asset.miss(own, time)
         command = miss * np.maximum(1 - radius * (delay == 0) / length(miss), 0.0) / own.reach(time)
-        used = _gauge(command, own.box)
+        used = gauge(command, own.box)
         rating = _safety(own.commanded(command), pursuers, time, berth * situation.radius, situation)
         value = np.where(rating > 1, 10.0, rating + reserve * (1 - used))
         if delay:
@@ -244,9 +268,9 @@ def _safety(
             closing = path.closing(pursuer, share * end)
             time = share * end - (path.miss(pursuer, share * end) @ closing) / (closing @ closing + TINY)
             time = np.clip(time, situation.period / 2, end)
-            needed = (_gauge(path.miss(pursuer, time), pursuer.box) - radius) / (pursuer.reach(time) + TINY)
+            needed = (gauge(path.miss(pursuer, time), pursuer.box) - radius) / (pursuer.reach(time) + TINY)
             least = np.where(playing > 0, np.minimum(least, needed), least)
-        needed = (_gauge(path.miss(pursuer, end), pursuer.box) - radius) / (pursuer.reach(end) + TINY)
+        needed = (gauge(path.miss(pursuer, end), pursuer.box) - radius) / (pursuer.reach(end) + TINY)
         least = np.where(playing > 0, np.minimum(least, needed), least)
     return least
 
@@ -293,7 +317,7 @@ def dodge(
 def at_least(command: Array, direction: Array, need: Array, box: bool) -> Array:
     """The command, with its part along a unit direction raised to `need` at the expense of the rest."""
     along = command @ direction
-    raised = direction * np.minimum(np.maximum(need, -1.0), 1 / _gauge(direction, box))
+    raised = direction * np.minimum(np.maximum(need, -1.0), 1 / gauge(direction, box))
     aside = command - along * direction
     kept = np.minimum(_room(raised, aside / length(aside), 1.0, box) / length(aside), 1.0)
     return np.where(along < need, raised + kept * aside, command)
