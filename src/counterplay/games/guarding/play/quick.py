@@ -79,13 +79,10 @@ def timing(scene: Scene, settings: Array) -> Array:
 
 def running(scene: Scene, settings: Array) -> Array:
     """Make for the asset, and dodge. The settings are share, berth and nerve."""
-    return _run(scene, settings, 0 * scene.own.position)[0]
-
-
-def _run(scene: Scene, settings: Array, aim: Array) -> tuple[Array, Array]:
     share, berth, nerve = settings[:3]
-    command, time = tactics.homing(scene.own, scene.situation, aim, share, float(scene.turns))
-    return tactics.dodge(command, scene.own, scene.opponents, scene.situation, time, berth, nerve), time
+    own = scene.own
+    command, time = tactics.homing(own, scene.situation, 0 * own.position, share, float(scene.turns))
+    return tactics.dodge(command, own, scene.opponents, scene.situation, time, berth, nerve)
 
 
 def raiding(scene: Scene, settings: Array) -> Array:
@@ -94,16 +91,24 @@ def raiding(scene: Scene, settings: Array) -> Array:
     The settings are those of `running`, the time to go at which the bend ends, the weave's time of arrival,
     the bend (d,), the aim (d,), the weave's knots, and the pushes. The weave comes first, while it lasts.
     """
-    size = len(scene.own.position)
+    own = scene.own
+    situation = scene.situation
+    size = len(own.position)
+    share, berth, nerve, bend_time, arrival = settings[:5]
     vectors = settings[5 : 5 + (2 + WEAVE_KNOTS) * size].reshape(-1, size)
     bend, aim = vectors[:2]
-    command, time = _run(scene, settings, aim)
-    bent = command + np.where(time > settings[3], bend, 0.0)
     pushes = settings[5 + vectors.size :].reshape(-1, size + 1)
-    run = tactics.scripted(scene.time, pushes, bent, scene.own.limited)
-    arrival = settings[4]
-    weave = tactics.weave(scene.own, scene.situation, aim, arrival - scene.time, arrival, vectors[2:])
-    return np.where(scene.time < arrival, weave, run)
+
+    weaves = scene.time < arrival
+    to_go = np.maximum(arrival - scene.time, situation.period)
+    needed = tactics.steady(own, situation, aim, to_go)
+    weave = own.limited(needed + tactics.weave(to_go, arrival, vectors[2:]))
+    run, time = tactics.homing(own, situation, aim, share, float(scene.turns))
+    time = np.where(weaves, to_go, time)
+    command = tactics.dodge(np.where(weaves, weave, run), own, scene.opponents, situation, time, berth, nerve)
+    bent = command + np.where(time > bend_time, bend, 0.0)
+    pushed = tactics.scripted(scene.time, pushes, bent, own.limited)
+    return np.where(weaves, tactics.on_time(command, needed, own, to_go, situation), pushed)
 
 
 def ambushing(scene: Scene, settings: Array) -> Array:

@@ -16,6 +16,7 @@ from counterplay.core.arrays import Array
 from counterplay.games.guarding.passes import Side
 from counterplay.games.guarding.play import quick
 from counterplay.games.guarding.play.arena import Arena
+from counterplay.games.guarding.play.handling import TINY
 from counterplay.games.guarding.play.quick import QuickPilot
 from counterplay.simulate.events import Contact
 from counterplay.simulate.flights import Flights
@@ -38,10 +39,12 @@ _STRAGGLERS = 0.1
 _ABANDONED = -2.0  # their score
 _EVADER_PUSHES = 4
 _PURSUER_PUSHES = 2
-_SOONEST = 0.7  # of the game's time scale: the earliest time to which a weave is set
+_SOONEST = 0.5  # of the game's time scale: the earliest time to which a weave is set
+_TIMES = 500  # from then to the deadline, among which a weave's is drawn
+_DOUBT = 0.01  # how likely a time is drawn that looks out of the evader's reach, against one that is not
 # An attempt flies on through a capture, so that the score can tell a near escape from a hopeless one, unless
 # a pursuer comes within this share of the capture radius.
-_DEEP = 0.25
+_DEEP = 0.1
 
 
 class Attempts:
@@ -114,6 +117,7 @@ class Raids(Attempts):
         super().__init__(arena, period)
         dimensions = arena.game.dimensions
         self.size = 8 + 2 * dimensions + _EVADER_PUSHES * (dimensions + 1)
+        self._arrivals = _arrival_quantiles(arena)
 
     def pilots(self, genes: Array) -> dict[str, Pilot]:
         arena = self.arena
@@ -121,17 +125,16 @@ class Raids(Attempts):
         weaves, lateness, share, berth, nerve, bend_time, stretch, daring = genes[:, :8].T
         bend, aim, pushes = np.split(genes[:, 8:], [dimensions, 2 * dimensions], axis=1)
         knots = pushes[:, : quick.WEAVE_KNOTS * dimensions]  # a weave has no pushes
-        soonest = _SOONEST * arena.time_scale
-        arrival = soonest + (arena.end - soonest) / (1 + np.exp(1 - 1.5 * lateness.clip(-20, 20)))
+        arrival = np.interp(1 / (1 + np.exp(-1.7 * lateness.clip(-20, 20))), *self._arrivals)
         settings = [
             1 - 0.25 * np.clip(share, 0, 3),
             1.05 + 0.5 * np.maximum(berth + 0.5, 0) ** 2,
-            np.where(nerve < 0, 1 + nerve, np.inf),
+            np.where(nerve < -1.0 * (weaves > 0), 1 + nerve, np.inf),
             arena.time_scale * np.exp(np.minimum(bend_time, 5) - 1.5),
             np.where(weaves > 0, arrival, 0.0),
             0.4 * bend * abs(bend),
             0.6 * aim / np.maximum(0.6 * np.linalg.norm(aim, axis=1, keepdims=True), 1),
-            0.3 * knots * abs(knots),
+            0.6 * knots * abs(knots),
             self._pushes(stretch, pushes) * (weaves <= 0)[:, None],
         ]
         pilot = QuickPilot(
@@ -140,10 +143,10 @@ class Raids(Attempts):
         return {arena.evader: pilot}
 
     def first_means(self, islands: int) -> Array:
-        """Every other island weaves, as the runs would else crowd out the weaves before those improve."""
+        """An island keeps to weaves or to runs, as one kind would else crowd out the other before it improves."""
         means = super().first_means(islands)
         if islands > 1:
-            means[:, 0] = np.resize([-3.0, 3.0], islands)
+            means[:, 0] = np.resize([-3.0, 3.0, 3.0, 3.0], islands)
         return means
 
     def _scores(self, flights: Flights, captures: list[Contact]) -> Array:
@@ -157,6 +160,23 @@ class Raids(Attempts):
 
     def margin(self, score: float) -> float | None:
         return (1 - score) * self.arena.game.capture_radius if 0 < score <= 1 else None
+
+
+def _arrival_quantiles(arena: Arena) -> tuple[Array, Array]:
+    """Shares from 0 to 1, and the times to which so many weaves are set.
+
+    The pursuers are least ready for the early ones. Those that look impossible get a few tries, as the look
+    is exact only for the simplest models.
+    """
+    evader = arena.handling[arena.evader]
+    coast = evader.response.coast(np.array(arena.game.evader.start), np.zeros(()), evader.numbers)
+    times = np.geomspace(_SOONEST * arena.time_scale, arena.end, _TIMES)
+    offsets = coast.at(times[:, None]) - arena.asset(times)
+    distances = np.maximum(arena.asset_field.signed_distance(offsets), TINY)
+    gauges = np.linalg.norm(arena.asset_field.offset(offsets), np.inf if coast.box else 2, axis=1)
+    possible = gauges * (1 - arena.game.capture_radius / distances) <= coast.reach(times)
+    shares = np.cumsum(np.where(possible, 1.0, _DOUBT) / times**2)
+    return shares / shares[-1], times
 
 
 class Ambushes(Attempts):

@@ -16,6 +16,7 @@ _ROOT_STEPS = 6  # convergence is quadratic, but each near miss on the way to a 
 _BRAKING = 0.8  # the share of its authority on which a body counts to stop short of a wall
 _SPEED_MARGIN = 1.03  # over the speed at the Mach floor
 _FORCING_RADIUS = 0.5  # in capture radii; the rest is for what the evader does unseen between samples
+_ON_TIME = 0.98  # the most effort that a timed run lets its arrival need
 _DELAYS = (0.0, 0.01, 0.025, 0.05, 0.1, 0.16, 0.25, 0.4, 0.7)  # of a run, as shares of the least time
 _PASS_TIMES = (0.5, 1.0)  # as shares of a run's time
 _DODGE_TIMES = (0.5, 0.8, 1.0, 1.3)  # as shares of the time to the nearest pass if both coast
@@ -133,17 +134,33 @@ def homing(
     return head_for(evader, target, time, share, gain), time
 
 
-def weave(own: Coast, situation: Situation, aim: Array, left: Array, whole: Array, knots: Array) -> Array:
-    """The least effort that reaches the asset in the time `left`, plus a bias that is linear in `knots`.
-
-    They crowd toward the end of the `whole` time, where the pursuers are, and the bias ends at zero.
-    """
-    to_go = np.maximum(left, 2 * situation.period)
-    place = len(knots) * (1 - np.sqrt(np.minimum(to_go / (whole + TINY), 1.0)))
-    bias = sum(knot * np.maximum(1 - abs(place - index), 0.0) for index, knot in enumerate(knots))
+def steady(own: Coast, situation: Situation, aim: Array, to_go: Array) -> Array:
+    """The constant command, within the limit or not, that is at the `aim` on the asset in the time `to_go`."""
     radius = 0.995 * (situation.radius + situation.padding)
     target = situation.asset._replace(position=situation.asset.position + radius * aim)
-    return own.limited(bias + 1.5 * target.miss(own, to_go) / own.reach(to_go))
+    return target.miss(own, to_go) / own.reach(to_go)
+
+
+def weave(to_go: Array, whole: Array, knots: Array) -> Array:
+    """A bias that is linear between `knots`, which crowd toward the end of the `whole` time."""
+    place = (len(knots) - 1) * (1 - np.sqrt(np.minimum(to_go / (whole + TINY), 1.0)))
+    return sum(knot * np.maximum(1 - abs(place - index), 0.0) for index, knot in enumerate(knots))
+
+
+def on_time(command: Array, needed: Array, own: Coast, to_go: Array, situation: Situation) -> Array:
+    """The command, changed only as far as keeps the steady command `needed` within the limit.
+
+    That grows at the rate 2 (needed - command) / to_go, or half of it in simple motion. So the body may stray
+    for as long as it has effort to spare, and must then make up for it at its limit.
+    """
+    periods = np.maximum(to_go / (2 * situation.period) - 1, 0.0)
+    if own.box:  # each axis keeps its own time
+        rooms = np.maximum(periods * (_ON_TIME + np.array([-needed, needed]).view(type(needed))) / 2, 0.0)
+        return own.limited(np.clip(command, needed - rooms[0], needed + rooms[1]))
+    # The change to `needed` is against the change to the command, so the allowed commands form a ball.
+    change = command - needed
+    allowed = _room(needed, -change / length(change), _ON_TIME, False) * periods / 2
+    return own.limited(needed + change * np.minimum(allowed / length(change), length(needed) < _ON_TIME))
 
 
 def threat(evader: Coast, situation: Situation) -> tuple[Array, Array]:
