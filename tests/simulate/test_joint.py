@@ -133,3 +133,10 @@ def test_a_control_that_is_not_a_number_puts_a_body_out_and_gives_it_no_push():
     flights = simulate([mover], {"A": pilot}, period=1, end=2, count=2)
     assert flights.broke_down["A"].tolist() == [False, True]
     assert flights.last["A"] == pytest.approx(np.array([[2, 0], [1, 0]]))
+
+
+def test_a_body_whose_untraced_dynamics_fail_stays_where_it_last_was():
+    mover = Mover("A", lambda x, u, t: [u[0] + 0 * math.sqrt(1.01 - t)], np.zeros(1), [(-2, 2)])
+    flights = simulate([mover], {"A": steady([2])}, period=0.02, end=2)
+    assert flights.broke_down["A"][0]
+    assert (flights.left["A"][0], flights.last["A"][0, 0]) == pytest.approx((1, 2))

@@ -183,9 +183,9 @@ class Stepper:
         points[:, -2] = time
         points[:, -1] = length
         found = self._stride(points, p).T
-        return Stride(
-            found[: 4 * states].reshape(4, states, -1), found[4 * states :].reshape(2, controls, -1)
-        )
+        motion = found[: 4 * states].reshape(4, states, -1)
+        motion[0] = x.T  # even if a function that is not traced failed, which voids all of a flight's numbers
+        return Stride(motion, found[4 * states :].reshape(2, controls, -1))
 
 
 @lru_cache(maxsize=64)
