@@ -11,6 +11,7 @@ import counterplay as cp
 from counterplay.core.track import Track
 from counterplay.games.guarding import guided, posed
 from counterplay.games.guarding.result import Pass, Verdict
+from counterplay.simulate import homing
 from counterplay.simulate.laws import STANDARD
 
 AGILE = cp.PointMass(1e6)
@@ -297,3 +298,22 @@ from counterplay.games.guarding import posed
 print(posed.check(cp.load("paper-1"))[1].closest, "scipy.integrate" in sys.modules)"""
     closest, loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert (float(closest), loaded) == (pytest.approx(posed.check(cp.load("paper-1"))[1].closest), "False")
+
+
+def test_a_guided_flight_is_the_same_alone_and_beside_other_bodies_laws_and_targets():
+    slow = cp.Body("slow", cp.PointMass(2), [0, 0, 0, 20, 5, 1], max_time=9)
+    quick = cp.Body("quick", cp.PointMass(30), [-50, 80, 9, 40, 0, -3])
+    plans = [parabola([300, 0, 40], [-5, 10, 2], [0, pull, 1], 15 + pull) for pull in range(-3, 5)]
+    targets = [plan.track([0, 1, 2]) for plan in plans]
+    together = guided.pursuit(game_of(slow, quick), targets, STANDARD)[-1]
+    for body, (run, track) in zip((slow, quick), together[4::6]):
+        [[(alone, own_track)]] = guided.pursuit(game_of(body), targets[-1:], STANDARD[4:5])
+        np.testing.assert_array_equal(own_track.value[:-1], track.value[:-1])
+        assert (alone.time, alone.closest) == pytest.approx((run.time, run.closest), abs=1e-8)
+
+
+def test_a_flight_that_needs_no_command_ends_at_a_pass_early_in_its_time():
+    pursuer = cp.Body("P", AGILE, [0, 0, 100, 0])
+    body = guided.guided_body(game_of(pursuer), pursuer)
+    for flown in homing.fly(body.engagements(STANDARD, Track.line([30, 0], 0.0, 600), 600), 1.0):
+        assert flown.states.duration == pytest.approx(0.3, abs=1e-4)

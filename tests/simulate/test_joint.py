@@ -61,7 +61,7 @@ def test_contact_between_samples_is_found_as_the_closed_form_has_it():
     random = np.random.default_rng(1)
     offsets = np.zeros((200, 4))
     offsets[:, :2] = random.uniform([-50, -2], [50, 2], (200, 2))
-    movers = [mass("a", [-1000, -1, 1000, 0], offsets=offsets), mass("b", [0] * 4)]
+    movers = [mass("a", [0] * 4, starts=np.add([-1000, -1, 1000, 0], offsets)), mass("b", [0] * 4)]
     contact = Contact("hit", Place("a", (0, 1)), Place("b", (0, 1)), 1.0, "ends")
     pilots = {"a": steady([0, 9]), "b": Pilot()}
     flights = simulate(movers, pilots, [contact], period=0.2, end=20, count=200, record=False)

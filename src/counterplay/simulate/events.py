@@ -8,7 +8,7 @@ In shapes, B counts the flights. A `watched` quantity has shape (4, k, B): its f
 that, its last value and the rate of that.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -19,11 +19,11 @@ from counterplay.autodiff.formula import Formula
 from counterplay.autodiff.functions import named
 from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.core.arrays import Array
-from counterplay.core.track import Track
+from counterplay.core.track import Track, Tracks
 from counterplay.models.shapes import Point, Shape
 from counterplay.simulate import balls
 from counterplay.simulate.distances import DistanceField
-from counterplay.simulate.movers import Mover, Stride, hermite
+from counterplay.simulate.movers import JointStep, Mover, hermite
 
 Effect = Literal["removes", "ends"]
 
@@ -46,8 +46,8 @@ class Event:
         self.bodies = tuple(bodies)
         self.effect = effect
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
-        """The quantity through the step that begins at `time`."""
+    def watch(self, step: JointStep) -> Array:
+        """The quantity through a step."""
         raise NotImplementedError
 
     def clearance(self, quantity: Array) -> Array:
@@ -121,8 +121,8 @@ class Place(NamedTuple):
     body: str
     indices: Sequence[int]
 
-    def watch(self, strides: Mapping[str, Stride]) -> Array:
-        return strides[self.body].motion[:, _as_slice(tuple(self.indices))]
+    def watch(self, step: JointStep) -> Array:
+        return step.strides[self.body].motion[:, _as_slice(tuple(self.indices))]
 
 
 @cache
@@ -130,6 +130,24 @@ def _as_slice(indices: tuple[int, ...]) -> slice | list[int]:
     """Indices as a slice if they are consecutive, which spares a copy."""
     consecutive = range(indices[0], indices[-1] + 1)
     return slice(consecutive.start, consecutive.stop) if indices == tuple(consecutive) else list(indices)
+
+
+class Targets:
+    """A known track of position for each flight. Each begins at time zero, and outlasts its flight."""
+
+    def __init__(self, tracks: Sequence[Track]) -> None:
+        numbers = {track: index for index, track in enumerate(dict.fromkeys(tracks))}
+        self._tracks = Tracks(list(numbers))
+        self._numbers = np.array([numbers[track] for track in tracks])
+
+    def motion(self, rows: Array, times: Array) -> Array:
+        """Position, velocity and acceleration side by side, (S, B, 3d), for flights (B,) at times (S, B)."""
+        return np.concatenate(self._tracks.motion(self._numbers[rows], times), axis=-1)
+
+    def watch(self, step: JointStep) -> Array:
+        times = np.array([step.time, step.following]).reshape(2, -1)
+        position, velocity, _ = self._tracks.motion(self._numbers[step.rows], times)
+        return np.array([position[0].T, velocity[0].T, position[1].T, velocity[1].T])
 
 
 class Contact(Event):
@@ -158,12 +176,12 @@ class Contact(Event):
         if isinstance(origin, Track) and not origin.cubics[1:].any():
             self._still = _along(origin, 0.0, 0.0)
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
-        own = self._place.watch(strides)
+    def watch(self, step: JointStep) -> Array:
+        own = self._place.watch(step)
         origin = self._origin
         if isinstance(origin, Place):
-            return own - origin.watch(strides)
-        return own - (_along(origin, time, time + length) if self._still is None else self._still)
+            return own - origin.watch(step)
+        return own - (_along(origin, step.time, step.following) if self._still is None else self._still)
 
     def clearance(self, quantity: Array) -> Array:
         return self._field.signed_distance(quantity) - self._radius
@@ -180,9 +198,43 @@ class Contact(Event):
         return balls.search(watched, length, upto, self._ball)
 
 
-def _along(track: Track, time: float, following: float) -> Array:
-    """A track through a step, as a watched quantity with shape (4, k, 1)."""
-    return np.array([*track.motion(time)[:2], *track.motion(following)[:2]])[..., None]
+class Flyby(Event):
+    """A body is within `radius` of its target and no longer closes on it, which ends the flight.
+
+    It watches how far the body is beyond the radius, and the closing speed times the range. Both are taken
+    to be linear through a step.
+    """
+
+    def __init__(self, name: str, place: Place, targets: Targets, radius: float) -> None:
+        super().__init__(name, [place.body], "ends")
+        self._place = place
+        self._targets = targets
+        self._radius = radius
+
+    def watch(self, step: JointStep) -> Array:
+        relative = self._place.watch(step) - self._targets.watch(step)
+        position = relative[::2]
+        beyond = np.sqrt((position * position).sum(axis=1)) - self._radius
+        closing = -(position * relative[1::2]).sum(axis=1)
+        return _linear(np.array([beyond[0], closing[0]]), np.array([beyond[1], closing[1]]), step.length)
+
+    def clearance(self, quantity: Array) -> Array:
+        return np.maximum(quantity[..., 0], quantity[..., 1])
+
+    def dips(self, watched: Array) -> Array:
+        return np.zeros(watched.shape[-1], bool)  # a step near the target covers only part of the range
+
+
+def _linear(first: Array, last: Array, length: Array) -> Array:
+    """The watched quantity that runs evenly from `first` to `last`, each with shape (k, B)."""
+    rate = (last - first) / length
+    return np.array([first, rate, last, rate])
+
+
+def _along(track: Track, time: float | Array, following: float | Array) -> Array:
+    """A track through a step, as a watched quantity. Flights that share a clock share one column."""
+    ends = np.array([*track.motion(time)[:2], *track.motion(following)[:2]])
+    return ends.reshape(4, -1, ends.shape[-1]).transpose(0, 2, 1)
 
 
 class Bound(Event):
@@ -194,8 +246,8 @@ class Bound(Event):
         self._bound = bound
         self._sign = sign
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
-        return self._place.watch(strides)
+    def watch(self, step: JointStep) -> Array:
+        return self._place.watch(step)
 
     def clearance(self, quantity: Array) -> Array:
         return self._sign * (self._bound - quantity[..., 0])
@@ -224,15 +276,15 @@ class PathLimit(Event):
         self._constants = formula.parameters(points)
         self._allowance = tolerance * np.fmax.reduce(abs(formula.value(points)), axis=0) + 1e-12
 
-    def watch(self, strides: Mapping[str, Stride], time: float, length: float) -> Array:
-        stride = strides[self.bodies[0]]
-        count = len(stride.first)
-        first = self._path(side_by_side(count, stride.first, stride.first_control, time), self._constants)
-        last = self._path(
-            side_by_side(count, stride.last, stride.last_control, time + length), self._constants
-        )
-        rate = (last - first).T / length
-        return np.array([first.T, rate, last.T, rate])
+    def watch(self, step: JointStep) -> Array:
+        stride = step.strides[self.bodies[0]]
+        first = self._entries(stride.first, stride.first_control, step.time)
+        last = self._entries(stride.last, stride.last_control, step.following)
+        return _linear(first, last, step.length)
+
+    def _entries(self, x: Array, control: Array, time: float | Array) -> Array:
+        """With shape (k, B)."""
+        return self._path(side_by_side(len(x), x, control, np.reshape(time, (-1, 1))), self._constants).T
 
     def clearance(self, quantity: Array) -> Array:
         return (self._allowance - quantity).min(axis=-1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -11,19 +11,11 @@ from counterplay.core.track import Track
 from counterplay.ocp.plan import Plan, Status
 from counterplay.simulate.approach import until
 from counterplay.simulate.events import Event
-from counterplay.simulate.movers import Stride
+from counterplay.simulate.movers import JointStep, Stride
 
 # A plan's controls are continuous, so one that jumps gets a second node this share of a step earlier.
 JUMP = 1e-6
-
-
-class JointStep(NamedTuple):
-    """One step of the flights `rows`, which rise."""
-
-    time: float
-    length: float
-    rows: Array
-    strides: Mapping[str, Stride]
+_INSTANT = 1e-15  # the length of a step that could not be taken, as a track needs some
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +27,8 @@ class Flights:
         happened: When each event first happened, with shape (B,).
         least: Each event's least clearance while it could happen, with shape (B,).
         left: By name, when the mover left play, with shape (B,).
-        broke_down: By name, whether it left because its state did not stay finite, with shape (B,).
+        broke_down: By name, whether it left because its state did not stay finite, or no step was short
+            enough for its feedback, with shape (B,).
         last: By name, its state when it left play or the flight ended, with shape (B, nx).
         abandoned: Whether the flight was cut short by the caller, with shape (B,).
         steps: All that happened, if it was recorded.
@@ -52,12 +45,27 @@ class Flights:
 
     def strides(self, name: str, row: int) -> tuple[Array, Stride]:
         """The times (K + 1,) that bound a mover's K steps in one flight, and a row for each step."""
+        own, times, lengths, strides = self._record
         end = min(self.duration[row], self.left[name][row])
-        steps = [step for step in self.steps if step.time < end] or self.steps[:1]
-        indices = [step.rows.searchsorted(row) for step in steps]
-        parts = zip(*(step.strides[name] for step in steps))
-        whole = Stride(*(np.stack([one[..., i] for one, i in zip(part, indices)], axis=2) for part in parts))
-        return np.array([*(step.time for step in steps), steps[-1].time + steps[-1].length]), whole
+        taken = own[row][(times[own[row]] < end) & (lengths[own[row]] > 0)]
+        if not len(taken):
+            taken = own[row][:1]
+        following = times[taken[-1]] + (lengths[taken[-1]] or _INSTANT)
+        return np.append(times[taken], following), strides[name].take(taken)
+
+    @cached_property
+    def _record(self) -> tuple[list[Array], Array, Array, dict[str, Stride]]:
+        """All the steps end to end: each flight's places in them, and their times, lengths and strides."""
+        rows = np.concatenate([step.rows for step in self.steps])
+        own = np.split(rows.argsort(kind="stable"), np.bincount(rows).cumsum()[:-1])
+        times = np.concatenate([np.full(len(step.rows), step.time) for step in self.steps])
+        lengths = np.concatenate([step.length for step in self.steps])
+        strides = {}
+        for name in self.left:
+            motion = np.concatenate([step.strides[name].motion for step in self.steps], axis=2)
+            controls = np.concatenate([step.strides[name].controls for step in self.steps], axis=2)
+            strides[name] = Stride(motion, controls)
+        return own, times, lengths, strides
 
     def plan(self, name: str, row: int = 0, status: Status = "feasible") -> Plan:
         """A mover's part in one flight, as a plan that flies it again. Its cost is its duration."""

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from counterplay.autodiff.functions import WithConstants, named
-from counterplay.core.arrays import Array, interpolate
+from counterplay.core.arrays import Array
 from counterplay.core.track import Track, Tracks
 from counterplay.models.goal import Goal
 from counterplay.models.model import Model
 from counterplay.models.shapes import Plane, Polytope, Shape
 from counterplay.models.vehicles import SimpleMotion, Vehicle
 from counterplay.simulate.approach import approach, closest, until
-from counterplay.simulate.engagements import Engagement, GuidedTrajectory, integrate
+from counterplay.simulate.homing import Engagement, GuidedTrajectory, fly
 from counterplay.simulate.laws import Law
 
 
@@ -59,11 +59,7 @@ class GuidedBody:
         """One for each law, against a track of position, up to the time `latest` at most."""
         if not self.steers:
             return []
-        start = self._start
-        if isinstance(self._vehicle, SimpleMotion):  # it has no heading yet, so it faces the target
-            sight = target(0.0) - start
-            velocity = self._vehicle.max_speed * sight / (np.linalg.norm(sight) or 1.0)
-            start = np.append(start, velocity)
+        start = self.headed(self._start, target(0.0) - self._start[list(self.model.position)])
         if target.time[0] < 0:  # a target's track may begin before the flight does
             times = np.append(0.0, target.time[target.time > 0])
             positions, velocities, _ = target.motion(times)
@@ -74,12 +70,19 @@ class GuidedBody:
             for law in laws
         ]
 
+    def headed(self, x: Array, direction: Array) -> Array:
+        """The `model`'s states from the vehicle's (..., nx). Simple motion gains a velocity that way."""
+        if not isinstance(self._vehicle, SimpleMotion):
+            return x
+        length = np.linalg.norm(direction, axis=-1, keepdims=True)
+        return np.concatenate([x, self._vehicle.max_speed * direction / np.where(length, length, 1)], axis=-1)
+
     def fly_to(self, goal: Goal, laws: Sequence[Law], deadline: float) -> list[GuidedApproach]:
         """A flight under each law, which ends when it arrives or its time is up."""
         target = Track(
             goal.track.time, goal.track.value + self.aim_point(goal.shape, goal.track), goal.track.rate
         )
-        trajectories = integrate(self.engagements(laws, target, deadline), self.radius, accurate_to_end=True)
+        trajectories = fly(self.engagements(laws, target, deadline), self.radius, accurate_to_end=True)
         found = []
         for law, trajectory in zip(laws, trajectories):
             time, distance = approach(self.positions(trajectory), goal)
@@ -96,7 +99,7 @@ class GuidedBody:
         if not self.steers:
             return None
         engagements = self.engagements([law], target, min(latest, target.duration))
-        [trajectory] = integrate(engagements, self.radius)
+        [trajectory] = fly(engagements, self.radius)
         end, _ = closest(self.positions(trajectory), target)
         if not end > trajectory.states.time[1] / 2:
             return None
@@ -116,7 +119,7 @@ class GuidedBody:
         """The vehicle's own controls, with shape (len(times), nu)."""
         if isinstance(self._vehicle, SimpleMotion):  # its control is the velocity
             return trajectory.states(times)[:, len(self._start) :]
-        return interpolate(times, trajectory.states.time, trajectory.controls)
+        return trajectory.controls.at(times)
 
     def aim_point(self, shape: Shape, origin: Track) -> Array | float:
         """Where to aim, relative to the origin of a shape."""
@@ -138,7 +141,7 @@ def pursue(
     engagements = []
     for target, body in itertools.product(targets, steered):
         engagements += body.engagements(laws, target, target.duration)
-    trajectories = integrate(engagements, steered[0].radius)
+    trajectories = fly(engagements, steered[0].radius)
 
     found = []
     for index, target in enumerate(targets):

@@ -1,7 +1,8 @@
-"""The joint simulator: movers under pilots that are sampled each period, in many flights at once.
+"""The joint simulator: movers under pilots, in many flights at once.
 
-All flights share one clock, and each is otherwise independent of those beside it. In shapes, B counts
-the flights under way.
+Pilots are sampled each period. Between samples the flights share one clock and its steps, unless a pilot
+also acts continuously: then each flight has steps of its own. No flight depends on those beside it.
+In shapes, B counts the flights under way.
 """
 
 import itertools
@@ -13,9 +14,10 @@ from typing import TypeAlias
 import numpy as np
 
 from counterplay.core.arrays import Array
+from counterplay.simulate.clocks import Clocks
 from counterplay.simulate.events import Event
-from counterplay.simulate.flights import JUMP, Flights, JointStep
-from counterplay.simulate.movers import Mover, Stepper, Stride
+from counterplay.simulate.flights import JUMP, Flights
+from counterplay.simulate.movers import JointStep, Mover, Stepper, Stride
 from counterplay.simulate.pilots import Pilot, Sight
 from counterplay.simulate.sensing import Sensing, Sensor
 
@@ -42,9 +44,9 @@ def simulate(
 
     Args:
         movers: What moves.
-        pilots: One for each mover, by name.
+        pilots: One for each mover, by name. With any `feedback`, the steps are sized by their error.
         events: What may happen. Of two that end a flight at the same instant, both happen.
-        period: The time between the pilots' samples.
+        period: The time between the pilots' samples; `end` if they take none after the first.
         end: The latest time.
         count: How many flights to fly at once.
         needs: The name of a mover whose leaving play ends the flight.
@@ -61,7 +63,8 @@ class _Simulation:
     """The state of a batch.
 
     `_rows` are the flights that are still computed. For each of those, and by a mover's name, `_states` has
-    its state and `_stops` the time at which it leaves play or the flight ends, as far as that is known.
+    its state, `_held` its pilot's last decision, and `_stops` the time at which it leaves play or the flight
+    ends, as far as that is known.
     """
 
     def __init__(
@@ -79,15 +82,17 @@ class _Simulation:
         self._needs = needs
         self._record = record
         self._sensor = Sensor(sensing, count)
-        self._steppers = {mover.name: Stepper(mover) for mover in movers}
+        self._steppers = {mover.name: Stepper(mover, pilots[mover.name].feedback) for mover in movers}
         self._rows = np.arange(count)
-        self._states = {mover.name: mover.starts(count) for mover in movers}
+        self._states = {mover.name: mover.first_states(count) for mover in movers}
+        self._held: dict[str, Array | float] = {}
+        self._begun = False
         self._stops: dict[str, Array] = {}
         self._flights = Flights(
             duration=np.full(count, np.inf),
             happened={event: np.full(count, np.inf) for event in events},
             least={event: np.full(count, np.inf) for event in events},
-            left={mover.name: np.full(count, float(mover.until)) for mover in movers},
+            left={mover.name: np.full(count, mover.until, float) for mover in movers},
             broke_down={mover.name: np.zeros(count, bool) for mover in movers},
             last={name: states.copy() for name, states in self._states.items()},
             abandoned=np.zeros(count, bool),
@@ -98,8 +103,10 @@ class _Simulation:
         flights = self._flights
         flights.duration[:] = np.minimum(end, flights.left[self._needs] if self._needs else end)
         self._stops = {name: np.minimum(left, flights.duration) for name, left in flights.left.items()}
-        longest = min(period, end / _FEWEST_STEPS)
-        longest = min(stepper.longest_step(longest) for stepper in self._steppers.values())
+        sampled = [stepper for name, stepper in self._steppers.items() if not self._pilots[name].feedback]
+        clocks = Clocks(flights.duration) if len(sampled) < len(self._steppers) else None
+        coarsest = min(period, end / _FEWEST_STEPS)
+        longest = min((stepper.longest_step(coarsest) for stepper in sampled), default=period)
         for sample in range(math.ceil(end / period)):
             begin = sample * period
             finish = (sample + 1) * period
@@ -111,17 +118,19 @@ class _Simulation:
                 flights.abandoned[:] = flights.duration > begin
                 flights.duration[flights.abandoned] = begin
                 break
-            held = self._decisions(begin)
-            times = self._step_times(begin, finish, longest)
-            for time, following in itertools.pairwise(times):
-                self._step(held, time, following)
+            self._held = self._decisions(begin)
+            for time, following in itertools.pairwise(self._step_times(begin, finish, longest)):
+                if clocks:
+                    self._take_own_steps(clocks, time, following)
+                else:
+                    self._take(self._try(time, following))
             if finish == end:
                 break
         for times_of_event in (*flights.happened.values(), *flights.left.values()):
             times_of_event[times_of_event > flights.duration] = np.inf
         return flights
 
-    def _drop_finished(self, time: float) -> bool:
+    def _drop_finished(self, time: float | Array) -> bool:
         """Stop computing most of the flights that are over. Return whether any is not."""
         going = self._flights.duration[self._rows] > time
         number = int(going.sum())
@@ -130,6 +139,9 @@ class _Simulation:
         size = grain * math.ceil(number / grain)
         if 0 < size < len(self._rows):
             kept = np.sort(np.argsort(~going, kind="stable")[:size])
+            for name, held in self._held.items():
+                shape = (len(self._rows), len(self._steppers[name].neutral))
+                self._held[name] = np.broadcast_to(held, shape)[kept]
             self._rows = self._rows[kept]
             self._states = {name: x.T.take(kept, axis=1).T for name, x in self._states.items()}
             self._stops = {name: stop[kept] for name, stop in self._stops.items()}
@@ -161,34 +173,54 @@ class _Simulation:
                 times.append(cut)
         return [begin, *reversed(times)]
 
-    def _step(self, held: Mapping[str, Array | float], time: float, following: float) -> None:
-        flights = self._flights
-        rows = self._rows
+    def _take_own_steps(self, clocks: Clocks, begin: float, finish: float) -> None:
+        """Bring each flight from `begin` to `finish`, or to its end, by steps that meet the tolerance."""
+        duration = self._flights.duration
+        clocks.start(begin)
+        while True:
+            rows = self._rows
+            tried = self._try(clocks.times[rows], clocks.propose(rows, np.minimum(duration[rows], finish)))
+            step = clocks.judge(tried, self._stops)
+            self._take(step)
+            if (step.following >= np.minimum(duration[rows], finish)).all():
+                return
+            self._drop_finished(step.following)
+
+    def _try(self, time: float | Array, following: float | Array) -> JointStep:
+        """Step every mover, but change nothing yet."""
         length = following - time
         strides = {}
         for name, x in self._states.items():
-            first = last = held[name]
+            first = last = self._held[name]
             if schedule := self._pilots[name].schedule:
                 # The line through two inner points takes the right side of a jump at either end.
                 early = schedule.at(time + length / 4)
                 late = schedule.at(following - length / 4)
                 first = first + (early - (late - early) / 2)
                 last = last + (late + (late - early) / 2)
-            strides[name] = self._steppers[name].step(x, first, last, time, length, rows)
-            self._remove_broken(name, strides[name], time)
-        self._find_events(strides, time, following)
+            strides[name] = self._steppers[name].step(x, first, last, time, length, self._rows)
+        return JointStep(time, following, np.full(len(self._rows), length), self._rows, strides)
+
+    def _take(self, step: JointStep) -> None:
+        """Find what happens in a step, and move on to its end."""
+        flights = self._flights
+        time, following, length, rows, strides = step
+        for name, stride in strides.items():
+            self._remove_broken(name, stride, time)
+        for event in self._events:
+            self._find(event, step)
+        self._begun = True
 
         for name, stride in strides.items():
             self._states[name] = stride.last
             stop = self._stops[name]
             [stopping] = ((time <= stop) & (stop <= following)).nonzero()
             if len(stopping):
-                shares = (stop[stopping] - time) / length
-                flights.last[name][rows[stopping]] = stride.state(shares, length, stopping)
+                shares = (stop - time)[stopping] / length[stopping]
+                flights.last[name][rows[stopping]] = stride.state(shares, length[stopping], stopping)
             left = flights.left[name][rows]
-            if left.min() < following:
-                self._hold_still(name, stride, left <= time, left < following)
-        step = JointStep(time, length, rows, strides)
+            if (gone := left < following).any():
+                self._hold_still(name, stride, left <= time, gone)
         self._sensor.remember(step)
         if self._record:
             flights.steps.append(step)
@@ -201,14 +233,14 @@ class _Simulation:
         stride.first_rate[before] = 0.0
         stride.last_rate[before] = 0.0
 
-    def _remove_broken(self, name: str, stride: Stride, time: float) -> None:
+    def _remove_broken(self, name: str, stride: Stride, time: float | Array) -> None:
         """A mover whose state does not stay finite leaves play before the step."""
         if math.isfinite(stride.motion[2:].sum()):
             return
         finite = np.isfinite(stride.motion[2:]).all(axis=(0, 1))
         [broken] = (~finite & (self._stops[name] > time)).nonzero()
         self._flights.broke_down[name][self._rows[broken]] = True
-        self._remove(name, broken, np.full(len(broken), time))
+        self._remove(name, broken, np.full(len(self._rows), time)[broken])
 
     def _remove(self, name: str, which: Array, times: Array) -> None:
         """Take a mover out of play, in the flights `_rows[which]`."""
@@ -223,27 +255,24 @@ class _Simulation:
         for stop in self._stops.values():
             stop[which] = np.minimum(stop[which], times)
 
-    def _find_events(self, strides: Mapping[str, Stride], time: float, following: float) -> None:
+    def _find(self, event: Event, step: JointStep) -> None:
         flights = self._flights
-        rows = self._rows
-        length = following - time
-        lengths = np.full(len(rows), length)
-        for event in self._events:
-            stop = reduce(np.minimum, [self._stops[body] for body in event.bodies])
-            upto = (np.minimum(stop, following) - time) / length
-            watched = event.watch(strides, time, length)
-            least, share = event.search(watched, lengths, upto)
-            if not time:  # even a flight that ends at once has its first instant, in which events may tie
-                at_start = event.clearance(watched[0].T)
-                least = np.fmin(least, at_start)
-                share[at_start <= 0] = 0.0
-            flights.least[event][rows] = np.fmin(flights.least[event][rows], least)
-            [found] = (share <= 1).nonzero()
-            if not len(found):
-                continue
-            times = np.minimum(time + length * share[found], stop[found])
-            flights.happened[event][rows[found]] = times
-            if event.effect == "ends":
-                self._end(found, times)
-            else:
-                self._remove(event.bodies[0], found, times)
+        time, following, length, rows, _ = step
+        stop = reduce(np.minimum, [self._stops[body] for body in event.bodies])
+        upto = (np.minimum(stop, following) - time) / length
+        watched = event.watch(step)
+        least, share = event.search(watched, length, upto)
+        if not self._begun:  # even a flight that ends at once has its first instant, in which events may tie
+            at_start = event.clearance(watched[0].T)
+            least = np.fmin(least, at_start)
+            share[at_start <= 0] = 0.0
+        flights.least[event][rows] = np.fmin(flights.least[event][rows], least)
+        [found] = (share <= 1).nonzero()
+        if not len(found):
+            return
+        times = np.minimum((time + length * share)[found], stop[found])
+        flights.happened[event][rows[found]] = times
+        if event.effect == "ends":
+            self._end(found, times)
+        else:
+            self._remove(event.bodies[0], found, times)

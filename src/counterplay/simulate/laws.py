@@ -1,4 +1,4 @@
-"""Guidance laws, and a model under one as a single function.
+"""Guidance laws, and the control that a model gives for one, as a single function.
 
 A law gives an acceleration from the target's position `r` and velocity `v` relative to the guided body,
 the target's acceleration `a`, the body's own state `x` and the time `t`.
@@ -19,11 +19,12 @@ from counterplay.core import checks
 from counterplay.core.arrays import Array, saturate
 from counterplay.errors import InputError
 from counterplay.models.model import Model
+from counterplay.simulate.runge_kutta import void_unless_finite
 
 LawFunction: TypeAlias = Callable[..., ArrayLike]
 Laws: TypeAlias = Mapping[str, LawFunction] | Sequence[LawFunction] | LawFunction | None  # as users give them
 
-_DYNAMICS, _STEER, _LAW = range(3)  # the order of a closed loop's functions
+_DYNAMICS, _STEER, _LAW = range(3)  # the order of `_Steering.functions`
 
 
 class Law(NamedTuple):
@@ -76,16 +77,17 @@ def own_laws(laws: Laws) -> tuple[Law, ...]:
     return tuple(found)
 
 
-def closed_loop(model: Model, law: LawFunction, point: Array) -> tuple[Kernel, Array]:
-    """A kernel and its parameters, from (x, t, the target's position, velocity and acceleration) to (x', u).
+def steering(model: Model, law: LawFunction, point: Array, blind: float) -> tuple[Kernel, Array]:
+    """A `Feedback`'s law and its constants. The signals are the target's position, velocity and acceleration.
 
-    One more output is NaN if the command is, which clipping it would hide in compiled code.
-    The model's functions and the law are each built in, or `Named`. `point` is where they are first tried.
+    The control is within the model's limits, and the pace is the relative speed over the range. Within the
+    range `blind` there is no command. The model's functions and the law are each built in, or `Named`.
+    `point` is where they are first tried.
     """
     assert model.steer is not None
     parts: list[Callable[..., ArrayLike]] = [model.dynamics, model.steer, law]
     constants = [getattr(part, "constants", ()) for part in parts]
-    loop = _ClosedLoop(
+    function = _Steering(
         tuple(part if isinstance(part, Named) else cast(WithConstants, part).function for part in parts),
         tuple(map(len, constants)),
         tuple(model.position),
@@ -93,14 +95,14 @@ def closed_loop(model: Model, law: LawFunction, point: Array) -> tuple[Kernel, A
         " or ".join(part.label for part in parts if isinstance(part, Named)),
     )
     parameters = np.concatenate(
-        [*constants, [model.control_norm or 0.0], *np.transpose(model.control_bounds)]
+        [*constants, [blind, model.control_norm or 0.0], *np.transpose(model.control_bounds)]
     )
-    return kernel_of(loop, point, parameters, 0, loop.label), parameters
+    return kernel_of(function, point, parameters, 0, function.label), parameters
 
 
 @dataclass(frozen=True)
-class _ClosedLoop:
-    """Bodies that differ only in their constants and limits have equal loops, and so share a kernel."""
+class _Steering:
+    """Bodies that differ only in their constants and limits have equal steering, and so share a kernel."""
 
     functions: tuple[Callable[..., ArrayLike], ...]  # dynamics, steer and law
     constants: tuple[int, ...]  # how many each takes
@@ -115,7 +117,8 @@ class _ClosedLoop:
         t = z[-3 * size - 1]
         target = z[-3 * size :].reshape(3, size)  # its position, velocity and acceleration
         *constants, limits = np.split(p, np.cumsum(self.constants))
-        low, high = limits[1:].reshape(2, -1)
+        blind = limits[:1]
+        low, high = limits[2:].reshape(2, -1)
 
         def call(index: int, outputs: int, *arguments: Array) -> Array:
             """One of `functions`. A user's gets copies, and its output is checked."""
@@ -127,14 +130,16 @@ class _ClosedLoop:
             return values.view(type(z))
 
         # A model whose speed is a control moves at the speed that `steer` gives it.
-        norm = limits[0] if self.norm_limited else None
+        norm = limits[1] if self.norm_limited else None
         coasting = saturate(call(_STEER, len(low), x, 0 * target[0]), low, high, norm)
-        velocity = call(_DYNAMICS, len(x), x, coasting, t)[position]
-        command = call(_LAW, size, target[0] - x[position], target[1] - velocity, target[2], x, t)
+        r = target[0] - x[position]
+        v = target[1] - call(_DYNAMICS, len(x), x, coasting, t)[position]
+        distance = np.sqrt((r * r).sum(keepdims=True) + 1e-200)
+        command = np.where(distance < blind, 0.0, call(_LAW, size, r, v, target[2], x, t))
         wanted = call(_STEER, len(low), x, command)
-        control = saturate(wanted, low, high, norm)
-        rate = call(_DYNAMICS, len(x), x, control, t)
-        return np.concatenate([rate, control, [command.sum() + wanted.sum()]])
+        control = void_unless_finite(saturate(wanted, low, high, norm), np.concatenate([command, wanted]))
+        pace = np.sqrt((v * v).sum(keepdims=True)) / np.maximum(distance, blind)
+        return np.concatenate([control, pace])
 
     def fault(self, what: str, z: Array) -> InputError:
         when = "" if is_symbolic(z) else f" at t = {z[-3 * len(self.position) - 1]:g}"

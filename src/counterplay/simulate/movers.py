@@ -1,9 +1,8 @@
 """What the joint simulator moves, and one step of its motion. In shapes, B counts the flights."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +10,20 @@ from numpy.typing import ArrayLike
 
 from counterplay.autodiff.formula import Formula
 from counterplay.autodiff.functions import named
-from counterplay.autodiff.kernel import Kernel, TracedKernel
-from counterplay.autodiff.lanes import in_lanes
+from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.core.arrays import Array, saturate
-from counterplay.ocp.transcription.explicit import runge_kutta
+from counterplay.simulate.pilots import Feedback
+from counterplay.simulate.runge_kutta import Layout, stride_kernel
 
 # A step is short enough when halving it changes no state by this share of the way that it moved.
 _STEP_TOLERANCE = 1e-7
 _MOST_HALVINGS = 6  # a rate with a jump in it would never meet the tolerance
 _TRIAL_STEPS = 8  # a body at rest shows nothing of its dynamics in the first
+_QUARTERS = np.linspace(0, 1, 5)[:, None]  # of a step: where its stages lie, and those of its two halves
+_RICHARDSON = 2**4 - 1  # the halves of a fourth-order step err by their difference from the whole, over this
+# A step under a law is a long program. For a solve's few flights, to set it up in lanes would cost more than
+# to fly them all. The bits are the same either way.
+_FEW_FLIGHTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +36,9 @@ class Mover:
         start: The first state, with shape (nx,).
         control_bounds: A (lower, upper) pair for each control.
         control_norm: A limit on the control's 2-norm.
-        until: When it leaves play.
+        until: When it leaves play; or that for each flight, with shape (B,).
         constants: Those of a built-in model's dynamics for each flight, with shape (B, q), if they differ.
-        offsets: What each flight adds to the first state, with shape (B, nx), if they differ.
+        starts: The first state of each flight, with shape (B, nx), if they differ.
     """
 
     name: str
@@ -42,14 +46,25 @@ class Mover:
     start: Array
     control_bounds: Sequence[tuple[float, float]] | Array
     control_norm: float | None = None
-    until: float = math.inf
+    until: float | Array = math.inf
     constants: Array | None = None
-    offsets: Array | None = None
+    starts: Array | None = None
 
-    def starts(self, count: int) -> Array:
-        """Each flight's first state, with shape (B, nx)."""
-        offsets = np.zeros((count, 1)) if self.offsets is None else self.offsets
-        return np.asfortranarray(np.add(self.start, offsets))
+    def first_states(self, count: int) -> Array:
+        """With shape (B, nx)."""
+        states = np.empty((count, len(self.start)), order="F")
+        states[:] = self.start if self.starts is None else self.starts
+        return states
+
+
+class Accuracy(NamedTuple):
+    """The errors at the end of a step, and the `Feedback`'s tolerance and paces. Each has shape (B,)."""
+
+    position_error: Array
+    velocity_error: Array
+    tolerance: Array
+    first_pace: Array
+    last_pace: Array
 
 
 class Stride(NamedTuple):
@@ -58,10 +73,12 @@ class Stride(NamedTuple):
     Attributes:
         motion: The first state, its rate, the last state and its rate, with shape (4, nx, B).
         controls: The first and the last, with shape (2, nu, B).
+        accuracy: How good the step is, under feedback.
     """
 
     motion: Array
     controls: Array
+    accuracy: Accuracy | None = None
 
     @property
     def first(self) -> Array:
@@ -99,6 +116,24 @@ class Stride(NamedTuple):
         return np.where(share > 0, between, first).T  # even if the step broke down
 
 
+class JointStep(NamedTuple):
+    """One step of all the movers, in the flights `rows`, which rise.
+
+    Attributes:
+        time: When it begins: one time for all the flights, or with shape (B,).
+        following: Likewise, when it ends.
+        length: With shape (B,). It is zero for a flight that waits, or must try the step again.
+        rows: With shape (B,).
+        strides: By the mover's name.
+    """
+
+    time: float | Array
+    following: float | Array
+    length: Array
+    rows: Array
+    strides: Mapping[str, Stride]
+
+
 def hermite(first: Array, first_slope: Array, last: Array, last_slope: Array, share: float | Array) -> Array:
     """The cubic with these values and slopes at the shares 0 and 1."""
     rise = last - first
@@ -107,45 +142,68 @@ def hermite(first: Array, first_slope: Array, last: Array, last_slope: Array, sh
 
 
 class Stepper:
-    """Takes classical Runge-Kutta steps for a mover, with its controls held to their limits."""
+    """Takes classical Runge-Kutta steps for a mover, with its controls held to their limits.
 
-    def __init__(self, mover: Mover) -> None:
+    The law of any `feedback` is evaluated at each stage.
+    """
+
+    def __init__(self, mover: Mover, feedback: Feedback | None = None) -> None:
         self._start = np.array(mover.start, dtype=float)
+        self._feedback = feedback
         low, high = np.array(mover.control_bounds, dtype=float).T
         self._limits = np.concatenate([low, high, [mover.control_norm or 0.0]])
         self.neutral = np.clip(0.0, low, high)
-        self._offset_bounds = bool(mover.control_norm and self.neutral.any())
+        self._offset_bounds = bool(mover.control_norm and self.neutral.any() and not feedback)
         states = len(self._start)
         probe = np.concatenate([self._start, self.neutral, [0.0]])
         dynamics = named(mover.dynamics, mover.name, "dynamics")
         rate = Formula(dynamics, probe, states, control=True, outputs=states, exact=False)
         constants = rate.parameters(probe[None])
-        self._stride = in_lanes(
-            _stride_kernel(rate.kernel, len(low), len(constants), bool(mover.control_norm))
-        )
         self._nominal = np.concatenate([self._limits, constants])
-        self._own = None
+        self._own = None  # each flight's parameters, if they differ
         if mover.constants is not None:
-            self._own = np.hstack([np.tile(self._limits, (len(mover.constants), 1)), mover.constants])
+            self._own = side_by_side(len(mover.constants), self._limits, mover.constants)
+        layout = Layout(len(low), len(constants), bool(mover.control_norm))
+        if feedback:
+            own = self._nominal if self._own is None else self._own
+            self._own = side_by_side(len(feedback.constants), own, feedback.constants)
+            signals = feedback.signals(np.zeros(1, int), np.zeros((1, 1))).size
+            layout = layout._replace(signals=signals, law_constants=feedback.constants.shape[1])
+        kernel = stride_kernel(rate.kernel, feedback.law if feedback else None, layout)
+        few = feedback and len(feedback.constants) <= _FEW_FLIGHTS
+        self._kernel = kernel.value if few else in_lanes(kernel)
 
     def step(
         self,
         x: Array,
         first: Array | float,
         last: Array | float,
-        time: float,
-        length: float,
+        time: Array | float,
+        length: Array | float,
         rows: Array | None = None,
     ) -> Stride:
-        """From the states `x` of the flights `rows`, under controls that run from `first` to `last`."""
-        return self._step(
-            x,
-            first,
-            last,
-            time,
-            length,
-            self._nominal if self._own is None or rows is None else self._own[rows],
-        )
+        """From the states `x` of the flights `rows`, under controls that run from `first` to `last`.
+
+        Without `rows` the mover has its nominal constants. Any feedback needs them, and adds to the controls;
+        the step is then taken both whole and in halves, which gives its error and a result of fifth order.
+        """
+        p = self._nominal if self._own is None or rows is None else np.asfortranarray(self._own[rows])
+        if not self._feedback or rows is None:
+            return self._step(x, first, last, time, length, p)[0]
+        signals = self._feedback.signals(rows, time + _QUARTERS * length)
+        middle = (first + last) / 2
+        half = length / 2
+        whole, _ = self._step(x, first, last, time, length, p, *signals[::2])
+        early, (first_pace, _) = self._step(x, first, middle, time, half, p, *signals[:3])
+        late, (_, last_pace) = self._step(early.last, middle, last, time + half, half, p, *signals[2:])
+        error = (late.motion[2:] - whole.motion[2:]) / _RICHARDSON
+        whole.motion[2:] = late.motion[2:] + error
+        whole.controls[1] = late.controls[1]
+        squares = np.square(error.take(self._feedback.position, axis=1))
+        position_error, velocity_error = np.sqrt(squares.sum(axis=1))
+        tolerance = self._feedback.tolerance(rows, x, signals[0])
+        accuracy = Accuracy(position_error, velocity_error, tolerance, first_pace, last_pace)
+        return whole._replace(accuracy=accuracy)
 
     def longest_step(self, longest: float) -> float:
         """`longest`, halved until steps from the start are accurate under the extreme controls."""
@@ -156,7 +214,7 @@ class Stepper:
         def flown(steps: int, length: float) -> Array:
             x = start
             for index in range(steps):
-                x = self._step(x, controls, controls, index * length, length, self._nominal).last
+                x = self.step(x, controls, controls, index * length, length).last
             return x
 
         for _ in range(_MOST_HALVINGS):
@@ -168,56 +226,33 @@ class Stepper:
         return longest
 
     def _step(
-        self, x: Array, first: Array | float, last: Array | float, time: float, length: float, p: Array
-    ) -> Stride:
-        states = x.shape[1]
+        self,
+        x: Array,
+        first: Array | float,
+        last: Array | float,
+        time: Array | float,
+        length: Array | float,
+        p: Array,
+        *signals: Array,
+    ) -> tuple[Stride, Array]:
+        """One call of the kernel: the stride, and the rest of its outputs as rows."""
+        count, states = x.shape
         controls = len(self.neutral)
-        points = np.empty((len(x), states + 2 * controls + 2), order="F")
+        clock = states + 2 * controls
+        points = np.empty((count, clock + 2 + sum(one.shape[1] for one in signals)), order="F")
         points[:, :states] = x
         points[:, states : states + controls] = first
-        points[:, states + controls : -2] = last
+        points[:, states + controls : clock] = last
         if self._offset_bounds:  # bounds that exclude zero need more than the kernel does
-            both = points[:, states:-2].reshape(len(x), 2, controls)
+            both = points[:, states:clock].reshape(count, 2, controls)
             both = saturate(both, self._limits[:controls], self._limits[controls:-1], self._limits[-1])
-            points[:, states:-2] = both.reshape(len(x), -1)
-        points[:, -2] = time
-        points[:, -1] = length
-        found = self._stride(points, p).T
-        motion = found[: 4 * states].reshape(4, states, -1)
+            points[:, states:clock] = both.reshape(count, -1)
+        points[:, clock] = time
+        points[:, clock + 1] = length
+        if signals:
+            np.concatenate(signals, axis=1, out=points[:, clock + 2 :])
+        found = self._kernel(points, p).T
+        motion = found[: 4 * states].reshape(4, states, count)
         motion[0] = x.T  # even if a function that is not traced failed, which voids all of a flight's numbers
-        return Stride(motion, found[4 * states :].reshape(2, controls, -1))
-
-
-@lru_cache(maxsize=64)
-def _stride_kernel(rate: Kernel, controls: int, constants: int, norm_limited: bool) -> Kernel:
-    """From (x, first u, last u, t, h) to the numbers of a `Stride`, whose controls are within limits."""
-    states = rate.outputs
-    limits = 2 * controls + 1
-
-    def stride(z: Array, p: Array) -> Array:
-        low = p[:controls]
-        high = p[controls : 2 * controls]
-        norm = p[2 * controls] if norm_limited else None
-        first = saturate(z[states : states + controls], low, high, norm)
-        last = saturate(z[states + controls : -2], low, high, norm)
-        inputs = {
-            0.0: np.concatenate([first, z[-2:-1]]),
-            0.5: np.concatenate([(first + last) / 2, z[-2:-1] + z[-1:] / 2]),
-            1.0: np.concatenate([last, z[-2:-1] + z[-1:]]),
-        }
-
-        def rate_at(x: Array, share: float) -> Array:
-            return rate.within(np.concatenate([x, inputs[share]]), p[limits:])
-
-        end = runge_kutta(rate_at, z[:states], z[-1])
-        end = void_unless_finite(end, z[states:-2])
-        return np.concatenate([z[:states], rate_at(z[:states], 0.0), end, rate_at(end, 1.0), first, last])
-
-    if isinstance(rate, TracedKernel):
-        return TracedKernel(stride, (states + 2 * controls + 2, limits + constants), 0, rate.eager)
-    return Kernel(stride, 4 * states + 2 * controls)
-
-
-def void_unless_finite(values: Array, sources: Array) -> Array:
-    """The `values`, or NaN if a source is not finite: in compiled code, clipping turns NaN into a bound."""
-    return np.where(abs(sources).sum(keepdims=True) < math.inf, values, math.nan)
+        rest = found[4 * states :]
+        return Stride(motion, rest[: 2 * controls].reshape(2, controls, count)), rest[2 * controls :]

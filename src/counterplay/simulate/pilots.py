@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from counterplay.core.arrays import Array
+from counterplay.autodiff.kernel import Kernel
+from counterplay.core.arrays import Array, interpolate
 from counterplay.errors import InputError
 
 PolicyFunction: TypeAlias = Callable[[float, Array, dict[str, Array]], ArrayLike]
@@ -37,21 +38,47 @@ class Schedule(NamedTuple):
     time: Array
     control: Array
 
-    def at(self, time: float) -> Array:
+    def at(self, time: float | Array) -> Array:
+        """The control at one time, or a row for each of many."""
+        if isinstance(time, np.ndarray):
+            return interpolate(time, self.time, self.control)
         after = min(max(int(self.time.searchsorted(time)), 1), len(self.time) - 1)
         begin, end = self.time[after - 1 : after + 1].tolist()
         share = min(max((time - begin) / (end - begin), 0.0), 1.0)
         return self.control[after - 1] + share * (self.control[after] - self.control[after - 1])
 
 
+class Feedback(NamedTuple):
+    """A law that acts continuously: the simulator evaluates it within each step, and controls the error.
+
+    Here B counts all the flights.
+
+    Attributes:
+        law: From the point (x, t, signals) to the control, and then its *pace*: one over the time in which
+            the law may change altogether.
+        constants: The law's parameters, with shape (B, q).
+        signals: What else the law is told: from some flights' numbers (n,) and times (S, n) to (S, n, s).
+        position: Which states are the mover's position.
+        tolerance: How far a step's error may move that position by the flight's end, with shape (n,). It is
+            given the flights' numbers, and their states and signals at the step's start.
+    """
+
+    law: Kernel
+    constants: Array
+    signals: Callable[[Array, Array], Array]
+    position: tuple[int, ...]
+    tolerance: Callable[[Array, Array, Array], Array]
+
+
 class Pilot:
-    """The control is what `decide` gave at the last sample, plus the `schedule` if there is one.
+    """The control is what `decide` gave at the last sample, plus any `schedule`, plus any `feedback`.
 
     The simulator ends a step at each of the schedule's times, so a plan is flown as exactly as any
     integrator would fly it. `decide` may replace the schedule, which all flights share.
     """
 
     schedule: Schedule | None = None
+    feedback: Feedback | None = None
 
     def decide(self, sight: Sight) -> Array | float:
         """The control to hold until the next sample, with shape (B, nu) or one that broadcasts to it."""
@@ -63,6 +90,13 @@ class OpenLoop(Pilot):
 
     def __init__(self, time: Array, control: Array) -> None:
         self.schedule = Schedule(time, control)
+
+
+class Continuous(Pilot):
+    """Follows a law at every instant, and takes no samples."""
+
+    def __init__(self, feedback: Feedback) -> None:
+        self.feedback = feedback
 
 
 class Batched(Pilot):

@@ -1,5 +1,6 @@
 """The delay and noise in what pilots see of the other movers."""
 
+import itertools
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterplay.core.arrays import Array
-from counterplay.simulate.flights import JointStep
+from counterplay.simulate.movers import JointStep
 
 _BLOCK = 64  # samples of noise drawn at a time
 
@@ -63,9 +64,15 @@ class Sensor:
         return seen
 
     def _delayed(self, time: float, rows: Array) -> dict[str, Array]:
-        while len(self._past) > 1 and self._past[1].time <= time:
+        """Each flight's states at an earlier time, from the last of its steps that had begun by then."""
+        time = max(time, 0.0)
+        while len(self._past) > 1 and np.all(self._past[1].time <= time):
             self._past.popleft()
-        past = self._past[0]
-        share = max(time - past.time, 0.0) / past.length
-        kept = past.rows.searchsorted(rows)
-        return {name: stride.state(share, past.length, kept) for name, stride in past.strides.items()}
+        seen: dict[str, Array] = {}
+        for step in itertools.takewhile(lambda step: np.any(step.time <= time), self._past):
+            kept = step.rows.searchsorted(rows)
+            share = ((time - step.time) / step.length)[kept]
+            for name, stride in step.strides.items():
+                states = stride.state(share, step.length[kept], kept)
+                seen[name] = np.where(share[:, None] < 0, seen.get(name, states), states)
+        return seen

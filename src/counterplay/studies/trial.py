@@ -182,13 +182,13 @@ class Trials:
         plan = self._plan
         reference = self._reference
         start = np.array(game.evader.start)
-        offsets = np.zeros((len(errors), len(start)))
-        offsets[:, self._position] = [one.start for one in errors]
+        starts = np.tile(start.astype(float), (len(errors), 1))
+        starts[:, self._position] += [one.start for one in errors]
         bounds = np.transpose(reference.limits + np.outer([-1, 1], self._margin))
         norm = reference.model.control_norm and reference.model.control_norm + self._margin.max()
         constants = np.array([self._constants(one) for one in errors])
         mover = Mover(
-            game.evader.name, reference.model.dynamics, start, bounds, norm, math.inf, constants, offsets
+            game.evader.name, reference.model.dynamics, start, bounds, norm, math.inf, constants, starts
         )
         pilot: Pilot = OpenLoop(plan.time, plan.control)
         if self._regulator:

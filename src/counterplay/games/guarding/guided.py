@@ -64,7 +64,7 @@ def check_laws(game: GuardingGame, laws: Laws) -> None:
     for body in game.bodies:
         target = game.asset.track() if body.name == game.evader.name else Track.line(evader_start, 0.0, 1.0)
         for engagement in guided_body(game, body).engagements(own, target, 1.0):
-            engagement.closed_loop()
+            engagement.steering()
 
 
 def pursuit(game: GuardingGame, targets: Sequence[Track], laws: Sequence[Law]) -> list[RunsWithStates]:

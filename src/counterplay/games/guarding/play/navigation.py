@@ -3,11 +3,11 @@
 import numpy as np
 
 from counterplay.core.arrays import Array
+from counterplay.core.track import Track
 from counterplay.errors import InputError
 from counterplay.games.guarding.guided import guided_body
 from counterplay.games.guarding.play.arena import Arena
-from counterplay.models.vehicles import SimpleMotion
-from counterplay.simulate.laws import LawFunction, closed_loop
+from counterplay.simulate.laws import Law, LawFunction
 from counterplay.simulate.pilots import Pilot, Sight
 
 
@@ -25,33 +25,25 @@ class Navigator(Pilot):
             raise InputError("a guidance law needs a model with `steer`", f"{name}'s policy")
         self._arena = arena
         self._name = name
-        self._speed = body.model.max_speed if isinstance(body.model, SimpleMotion) else None
-        start = np.array(body.start)
-        if self._speed:
-            start = np.append(start, self._speed * np.eye(len(start))[0])
         evader = arena.position(arena.evader, np.array(arena.game.evader.start))
-        target = arena.asset(0.0) if name == arena.evader else evader
-        point = np.concatenate([start, [0.0], target, 0 * target, 0 * target])
-        self._kernel, self._parameters = closed_loop(self._body.model, law, point)
+        target = arena.asset if name == arena.evader else Track.line(evader, 0.0, arena.end)
+        [engagement] = self._body.engagements([Law("its policy", 0.0, law)], target, arena.end)
+        self._law, self._constants = engagement.steering()
         self._time = np.inf  # of the last sample
         self._rows = np.empty(0, int)
         self._memory = np.empty(0)  # (3, B, d): the target's position and velocity, and its own heading
 
     def decide(self, sight: Sight) -> Array:
+        arena = self._arena
         elapsed = sight.time - self._time
         memory = self._memory[:, self._rows.searchsorted(sight.rows)] if elapsed > 0 else None
         position, velocity, acceleration = self._target(sight, memory, elapsed)
-        x = sight.x
-        heading = 0 * position
-        if self._speed:  # it sets out at the target, and has its velocity as a further state
-            heading = position - x if memory is None else memory[2]
-            heading = self._speed * heading / (np.linalg.norm(heading, axis=1, keepdims=True) + 1e-300)
-            x = np.hstack([x, heading])
+        heading = position - arena.position(self._name, sight.x) if memory is None else memory[2]
+        x = self._body.headed(sight.x, heading)
         points = np.hstack([x, np.full((len(x), 1), sight.time), position, velocity, acceleration])
-        outputs = self._kernel.value(points, self._parameters)
-        control = outputs[:, x.shape[1] : -1] + 0 * outputs[:, -1:]  # the last is NaN if the law failed
-        if self._speed:
-            heading = heading + max(elapsed, 0.0) * control
+        control = self._law.value(points, self._constants)[:, :-1]
+        if x.shape != sight.x.shape:  # simple motion: the law turns its velocity, which is its control
+            heading = x[:, sight.x.shape[1] :] + max(elapsed, 0.0) * control
             control = heading
         self._time = sight.time
         self._rows = sight.rows
