@@ -9,11 +9,20 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 _BISECTIONS = 50
+# OpenBLAS shares a longer dot product out among its threads, and waits for any whose core is busy.
+_ONE_THREAD = 10_000
 
 
 def all_finite(*arrays: Array | float) -> bool:
     """Quicker than asking of each entry. Numbers whose squares overflow count as infinite."""
-    return math.isfinite(sum(map(np.vdot, arrays, arrays)))
+    return math.isfinite(sum(map(_sum_of_squares, arrays)))
+
+
+def _sum_of_squares(values: Array | float) -> float:
+    if not isinstance(values, np.ndarray) or values.size <= _ONE_THREAD:
+        return float(np.vdot(values, values))
+    flat = values.ravel("K")
+    return float(np.einsum("i,i", flat, flat))
 
 
 def finite(values: Array) -> Array:
