@@ -13,7 +13,7 @@ from counterplay.autodiff.functions import named
 from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.core.arrays import Array, saturate
 from counterplay.simulate.pilots import Feedback
-from counterplay.simulate.runge_kutta import Layout, stride_kernel
+from counterplay.simulate.runge_kutta import StrideLayout, stride_kernel
 
 # A step is short enough when halving it changes no state by this share of the way that it moved.
 _STEP_TOLERANCE = 1e-7
@@ -163,7 +163,7 @@ class Stepper:
         self._own = None  # each flight's parameters, if they differ
         if mover.constants is not None:
             self._own = side_by_side(len(mover.constants), self._limits, mover.constants)
-        layout = Layout(len(low), len(constants), bool(mover.control_norm))
+        layout = StrideLayout(len(low), len(constants), bool(mover.control_norm))
         if feedback:
             own = self._nominal if self._own is None else self._own
             self._own = side_by_side(len(feedback.constants), own, feedback.constants)

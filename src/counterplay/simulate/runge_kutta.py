@@ -18,7 +18,7 @@ from counterplay.ocp.transcription.explicit import runge_kutta
 _SHARES = (0.0, 0.5, 1.0)  # of the step, at which its stages lie
 
 
-class Layout(NamedTuple):
+class StrideLayout(NamedTuple):
     """How many of each thing a step takes, and whether it limits the control's norm."""
 
     controls: int
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def stride_kernel(rate: Kernel, law: Kernel | None, layout: Layout) -> Kernel:
+def stride_kernel(rate: Kernel, law: Kernel | None, layout: StrideLayout) -> Kernel:
     """The step of the dynamics `rate`, with a `Feedback`'s law added to the control at each stage."""
     states = rate.outputs
     controls = layout.controls
