@@ -48,7 +48,7 @@ def play(
     result's strategy if it has one there, and otherwise replans.
 
     \b
-    POLICY is replan, pn, apn, keep_goal, meet_path, dodge or time_run;
+    POLICY is replan, pn, apn, cover, keep_goal, meet_path, dodge or time_run;
     plan or track, for the body's plan in the result, open loop or under LQR;
     or a function policy(t, x, others) in the --models file.
     """

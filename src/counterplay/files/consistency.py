@@ -10,7 +10,7 @@ from counterplay.errors import InputError
 from counterplay.files.error_context import within
 from counterplay.games.guarding.game import GuardingGame
 from counterplay.games.guarding.play.attack import Attack
-from counterplay.games.guarding.play.policies import QuickPolicy
+from counterplay.games.guarding.play.policy_base import QuickPolicy
 from counterplay.games.guarding.play.run import Run
 from counterplay.games.guarding.result import Proof, Result
 from counterplay.games.nash.feedback.policy import FeedbackPolicy

@@ -22,7 +22,8 @@ from counterplay.files.scenario.schema_types import Document
 from counterplay.files.scenario.user_models import Models, load_models
 from counterplay.games.guarding.game import GuardingGame
 from counterplay.games.guarding.play.attack import Attack
-from counterplay.games.guarding.play.policies import QUICK_POLICIES, QuickPolicy
+from counterplay.games.guarding.play.policies import QUICK_POLICIES
+from counterplay.games.guarding.play.policy_base import QuickPolicy
 from counterplay.games.guarding.play.run import Run
 from counterplay.games.guarding.proofs.strategies import POLICIES
 from counterplay.games.guarding.result import Result

@@ -16,7 +16,8 @@ from counterplay.games.guarding.passes import Side
 from counterplay.games.guarding.play import runner
 from counterplay.games.guarding.play.arena import Arena
 from counterplay.games.guarding.play.attacking import pilots_of
-from counterplay.games.guarding.play.policies import BuiltInPolicy, Replan
+from counterplay.games.guarding.play.policies import Replan
+from counterplay.games.guarding.play.policy_base import BuiltInPolicy
 from counterplay.games.guarding.play.runner import Noise, Strategies, Strategy
 from counterplay.games.guarding.proofs.strategies import Policy
 from counterplay.games.result import Summarised

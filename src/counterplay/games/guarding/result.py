@@ -7,7 +7,7 @@ from counterplay.games.guarding import summary
 from counterplay.games.guarding.game import GuardingGame
 from counterplay.games.guarding.passes import Pass, Side
 from counterplay.games.guarding.play.attack import Attack
-from counterplay.games.guarding.play.policies import QuickPolicy
+from counterplay.games.guarding.play.policy_base import QuickPolicy
 from counterplay.games.guarding.proofs.strategies import Policy
 from counterplay.games.result import Stop, Summarised
 from counterplay.ocp.plan import Plan

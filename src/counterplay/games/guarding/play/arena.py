@@ -174,7 +174,13 @@ class Arena:
                 if math.isfinite(bound):
                     yield Bound(f"breaks its bound on {label}", name, index, bound + sign * slack, sign)
         if model.path is not None:
-            cause = (
-                "falls below its Mach floor" if isinstance(body.model, PointMass) else "breaks its path limit"
-            )
-            yield PathLimit(cause, mover, model.path, _ALLOWANCE)
+            yield PathLimit(_path_cause(body), mover, model.path, _ALLOWANCE)
+
+
+def _path_cause(body: Body) -> str:
+    vehicle = body.model
+    if not isinstance(vehicle, PointMass):
+        return "breaks its path limit"
+    if vehicle.min_mach and vehicle.max_speed:
+        return "falls below its Mach floor or exceeds its top speed"
+    return "falls below its Mach floor" if vehicle.min_mach else "exceeds its top speed"

@@ -14,14 +14,15 @@ from counterplay.games.guarding.game import GuardingGame
 from counterplay.games.guarding.play import runner
 from counterplay.games.guarding.play.arena import Arena
 from counterplay.games.guarding.play.attack import Attack, SearchProgress
+from counterplay.games.guarding.play.attempts import Ambushes, Attempts, Raids
 from counterplay.games.guarding.play.policies import Replan
 from counterplay.games.guarding.play.run import Run
 from counterplay.games.guarding.play.runner import Strategies, Strategy
-from counterplay.games.guarding.play.search import Ambushes, Attempts, Pilots, Raids, search
+from counterplay.games.guarding.play.search import Pilots, search
 from counterplay.ocp.plan import Plan
 from counterplay.simulate.sensing import Sensing
 
-Attempt: TypeAlias = Array | Mapping[str, Plan]  # genes (n,), or a plan for each attacker
+Attempt: TypeAlias = Array | Mapping[str, Strategy]  # genes (n,), or a strategy for each attacker
 
 FLIGHTS = 20_000  # that a strategy must withstand to be called searched
 _MOST_FLIGHTS = 100_000_000

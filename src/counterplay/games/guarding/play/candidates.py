@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from counterplay.games.guarding.play.arena import Arena
-from counterplay.games.guarding.play.policies import Dodge, KeepGoal, MeetPath, QuickPolicy, TimeRun
+from counterplay.games.guarding.play.policies import Cover, Dodge, KeepGoal, MeetPath, TimeRun
+from counterplay.games.guarding.play.policy_base import QuickPolicy
 
 Team: TypeAlias = dict[str, QuickPolicy]
 
@@ -21,6 +22,12 @@ PLAIN = (
     MeetPath(lean=0.0, latest=100.0),
 )
 _RANGES: dict[type[QuickPolicy], dict[str, tuple[float, float]]] = {
+    Cover: {
+        "urgency": (0.0, 6.0),
+        "softness": (0.05, 0.3),
+        "slowing": (0.0, 5.0),
+        "caution": (0.0, 0.6),
+    },
     KeepGoal: {"share": (0.6, 1.0), "stand_off": (0.2, 0.9), "not_before": (0.0, 3.0), "follow": (0.0, 1.0)},
     MeetPath: {
         "share": (0.6, 1.0),
@@ -33,7 +40,7 @@ _RANGES: dict[type[QuickPolicy], dict[str, tuple[float, float]]] = {
     TimeRun: {"reserve": (-0.5, 2.5), "berth": (1.02, 1.6)},
 }
 _VARIATION = 0.12  # the standard deviation of a change to a setting, as a share of its range
-_RECAST = 0.2  # the chance that a variation gives a pursuer a wholly new policy
+_RECAST = 0.2  # the chance that a variation gives a keeper or a meeter a wholly new policy
 
 
 class Scout:
@@ -43,6 +50,16 @@ class Scout:
         self._period = arena.search_period
         self._units = {"not_before": arena.time_scale}  # of the ranges that are not pure numbers
         self._random = np.random.default_rng(0)
+
+    def plain_cover(self, names: Sequence[str]) -> Team:
+        """Pursuers that all follow `Cover` with its default settings."""
+        return dict.fromkeys(names, Cover(lookahead=self._period))
+
+    def covers(self, names: Sequence[str], count: int) -> list[Team]:
+        """Teams that follow `Cover` with random settings: so many with a caution, and so many without."""
+        return [
+            {name: self._drawn(Cover, **fixed) for name in names} for fixed in ({}, {"caution": None}) * count
+        ]
 
     def uniform(self, names: Sequence[str]) -> list[Team]:
         """Teams of pursuers that all follow the same plain policy."""
@@ -58,7 +75,7 @@ class Scout:
 
     def variations(self, team: Team, count: int) -> list[Team]:
         """Teams that differ a little from this one."""
-        return [{name: self._varied(policy) for name, policy in team.items()} for _ in range(count)]
+        return [{name: self._recast(policy) for name, policy in team.items()} for _ in range(count)]
 
     def _defender(self) -> QuickPolicy:
         kind = self._random.integers(3)
@@ -66,15 +83,20 @@ class Scout:
             return self._drawn(MeetPath)
         return self._drawn(KeepGoal) if kind == 1 else self._drawn(KeepGoal, not_before=0.0)
 
-    def _drawn(self, kind: Any, **fixed: float) -> QuickPolicy:
+    def _drawn(self, kind: Any, **fixed: float | None) -> Any:
         drawn = {key: self._random.uniform(*self._range(kind, key)) for key in _RANGES[kind]}
-        return kind(**_rounded(drawn | fixed), lookahead=self._period)
+        return kind(**_rounded(drawn) | fixed, lookahead=self._period)
+
+    def _recast(self, policy: QuickPolicy) -> QuickPolicy:
+        if isinstance(policy, KeepGoal | MeetPath) and self._random.random() < _RECAST:
+            return self._defender()
+        return self._varied(policy)
 
     def _varied(self, policy: Any) -> QuickPolicy:
-        if policy.side == "pursuers" and self._random.random() < _RECAST:
-            return self._defender()
         changed = {}
         for key in _RANGES[type(policy)]:
+            if getattr(policy, key) is None:
+                continue
             least, most = self._range(type(policy), key)
             change = _VARIATION * (most - least) * self._random.normal()
             changed[key] = min(max(getattr(policy, key) + change, least), most)

@@ -1,177 +1,167 @@
 """The game of timing at the asset, in numbers or in symbols (docs/play.md).
 
-The evader may arrive at any time within one or two windows. The pursuers hold for as long as, for each of
-those times, one of them can still be at the evader's entry point. To steer against the worst such time is
-Krasovskii's extremal aiming; a soft maximum stands for the worst, as there are usually several.
+The evader may arrive at any time within one or two windows. A pursuer holds for as long as it can still be at
+the evader's entry point at each of those times. To steer against the worst such time is Krasovskii's extremal
+aiming; a soft maximum stands for the worst, as there are usually several.
 """
 
-from collections.abc import Sequence
+import functools
+import operator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from counterplay.core.arrays import Array
-from counterplay.games.guarding.play import tactics
+from counterplay.games.guarding.play.arrivals import WayIn
+from counterplay.games.guarding.play.commands import gauge, room_along
 from counterplay.games.guarding.play.handling import TINY, Coast, length
-from counterplay.games.guarding.play.tactics import Situation
+from counterplay.games.guarding.play.tactics import Situation, Target
 
-_EARLY = np.linspace(0, 1, 7)  # the arrivals in the first window, evenly spaced in one over the time
-_LATE = np.linspace(0, 0.9, 4)  # and in the second, whose far end is the deadline
-_SCAN = 7  # times at which the gap between the windows is sought
-_BISECTIONS = (8, 5)  # for the end of the first window, and the start of the second
-_STRETCH = 1.02  # the evader's effort beyond which an arrival is out of its reach
+_FIRST_MEETING = 0.6  # the share of a run's time from which the best meeting is sought
+# A body that must be back on its path by a time can swerve by all its reach in the first three tenths of
+# that time, and then by a share that falls about linearly, at this rate.
+_SWERVE = 1.3
+_MOST_HOVER = 0.9  # of a pursuer's limit; a stronger drift counts as this
 _STEPS = 3  # toward the best command
-_NEVER = 1e6  # the shortfall of a pursuer that is out of play
+_MOOT = -1e6  # the shortfall for an arrival that cannot happen while the pursuer is in play
 
 
-class Arrival(NamedTuple):
-    """The run of least steady effort that is at the asset at the time `due`."""
+class CoverSettings(NamedTuple):
+    """Those of `policies.Cover`."""
 
-    due: Array
-    command: Array
-    possible: Array  # whether that command is within the evader's limit
-    time: Array  # at which the run enters
-    point: Array  # where it does so
-
-
-def arrivals(evader: Coast, situation: Situation, radius: Array, left: Array) -> list[list[Arrival]]:
-    """Runs that come within `radius` of the asset in the time `left`, in two windows, the earliest first.
-
-    A fast evader can arrive before it could stop, and then not until it has turned round. Where there is no
-    such gap, the windows meet at the time that takes the most effort.
-    """
-
-    def effort(time: Array) -> Array:
-        return tactics.effort(evader, situation.asset, radius, time)
-
-    first = tactics.earliest(evader, situation.asset, radius, 1.0, situation.finer())
-    last = np.maximum(first, left)
-    ratio = np.sqrt(np.sqrt(np.sqrt(last / first)))
-    time = first * ratio
-    split = first
-    most = 0 * first - np.inf
-    for _ in range(_SCAN):
-        time = time * ratio
-        needed = effort(time)
-        split = np.where(needed > most, time, split)
-        most = np.maximum(needed, most)
-
-    edges = []
-    for inside, bisections in zip((first, last), _BISECTIONS):
-        outside = split
-        for _ in range(bisections):
-            middle = np.sqrt(inside * outside)
-            within = effort(middle) <= 1
-            inside = np.where(within, middle, inside)
-            outside = np.where(within, outside, middle)
-        edges.append(inside)
-
-    def window(begin: Array, end: Array, shares: Array) -> list[Arrival]:
-        times = [1 / ((1 - share) / begin + share / end) for share in shares]
-        return [_arrival(evader, situation, radius, time, first) for time in times]
-
-    early = window(first, edges[0], _EARLY)
-    early[0] = early[0]._replace(possible=first > 0)  # even if `earliest` stopped short of its root
-    return [early, window(edges[1], last, _LATE)]
-
-
-def _arrival(evader: Coast, situation: Situation, radius: Array, due: Array, first: Array) -> Arrival:
-    miss = situation.asset.miss(evader, due)
-    wanted = miss * np.maximum(1 - radius / length(miss), 0.0) / evader.reach(due)
-    command = evader.limited(wanted)
-    run = evader.commanded(command)
-    # A run that is on its way out at that time went in a chord earlier.
-    offset = command * evader.reach(due) - miss
-    velocity = -situation.asset.closing(run, due)
-    speed = length(velocity)
-    along = offset @ velocity / speed
-    chord = np.maximum(along + np.sqrt(np.maximum(along * along + radius * radius - offset @ offset, 0.0)), 0)
-    entry_speed = np.sqrt(np.maximum(speed * speed - 2 * chord * (run.drift @ velocity) / speed, 0.0))
-    time = np.maximum(due - 2 * chord / (speed + entry_speed), first)
-    possible = tactics.effort(evader, situation.asset, radius, due) <= _STRETCH
-    return Arrival(due, command, possible, time, run.at(time))
+    urgency: Array
+    softness: Array
+    slowing: Array
+    caution: Array | None = None
 
 
 class Duty(NamedTuple):
-    """What one arrival asks of one pursuer."""
+    """What one arrival asks of the pursuer."""
 
     time: Array
-    miss: Array  # its zero-effort miss of the entry point
+    base: Array  # the command that counts as no effort
+    miss: Array  # of where it should then be, under that command
     scale: Array  # from a length to a shortfall
     shortfall: Array  # negative while it can be there in time
 
 
-def duty(pursuer: Coast, stay: Array, arrival: Arrival, weight: Array | float, situation: Situation) -> Duty:
-    """The shortfall is a share of the pursuer's reach, times `weight`. It is in play for the time `stay`."""
-    time = np.maximum(arrival.time, situation.period)
-    miss = arrival.point - pursuer.at(arrival.time)
-    reach = pursuer.reach(time)
-    spare = situation.radius / 2  # keeps the share finite, and makes the nearest times count for more
-    scale = weight / (reach + spare)
-    shortfall = scale * (tactics.gauge(miss, pursuer.box) + spare - reach)
-    return Duty(time, miss, scale, np.where(arrival.time <= stay, shortfall, _NEVER))
-
-
 def cover(
-    team: Sequence[tuple[Coast, Array]],
-    windows: Sequence[Sequence[Arrival]],
-    situation: Situation,
-    urgency: Array,
-    softness: Array,
-    trust: Array,
-    slowing: Array,
+    own: Coast, stay: Array, windows: Sequence[Sequence[WayIn]], situation: Situation, settings: CoverSettings
 ) -> Array:
-    """The first pursuer's command that most lowers the team's worst shortfall over the next period.
-
-    Each pursuer comes with how long it stays in play. The span between two arrivals belongs to whoever has
-    the least shortfall at its worse end, so that no time falls between two pursuers.
-    """
+    """The command that most lowers the worst shortfall in a period. The body is in play for `stay`."""
     first = windows[0][0].due
+    cautions = (settings.caution, None)  # a late run is too easy to change, so nobody goes out to meet it
     duties = []
-    dangers = []
-    for window in windows:
-        weights = [1 + urgency * (1 - first / arrival.due) for arrival in window]
-        table = [[duty(*member, *pair, situation) for pair in zip(window, weights)] for member in team]
-        shortfalls = np.array([[one.shortfall for one in row] for row in table]).view(type(team[0][0].position))
-        spans = np.maximum(shortfalls[:, :-1], shortfalls[:, 1:])
-        relief = (1 + trust) * (spans[0] - np.minimum.reduce(spans))  # by a mate who is better placed
-        for index, (arrival, own) in enumerate(zip(window, table[0])):
-            danger = own.shortfall - np.minimum.reduce(relief[max(index - 1, 0) : index + 1])
-            dangers.append(np.where(arrival.possible & (own.shortfall < _NEVER), danger, -_NEVER))
-        duties += table[0]
-    return _least_danger(team[0][0], duties, dangers, situation, softness, slowing)
+    for window, caution in zip(windows, cautions):
+        for arrival in window:
+            duty = _assigned(own, arrival, caution, situation)
+            weight = 1 + settings.urgency * (1 - first / arrival.due)
+            matters = arrival.possible & (duty.time <= stay + situation.period)
+            shortfall = np.where(matters, weight * duty.shortfall, _MOOT)
+            duties.append(duty._replace(scale=weight * duty.scale, shortfall=shortfall))
+    return _least_shortfall(own, duties, situation, settings)
 
 
-def _least_danger(
-    own: Coast,
-    duties: Sequence[Duty],
-    dangers: Sequence[Array],
-    situation: Situation,
-    softness: Array,
-    slowing: Array,
+def _duty(pursuer: Coast, point: Array, time: Array, doubt: Array, situation: Situation) -> Duty:
+    """To be at a point at a time, with the length `doubt` to spare. The shortfall is a share of the reach."""
+    miss = point - pursuer.at(time)
+    held = np.maximum(time, situation.period)
+    reach = pursuer.reach(held)
+    base = 0 * miss
+    if pursuer.drifts:
+        base = _holding(pursuer, miss / (reach + TINY))
+        miss = miss - base * reach
+    spare = situation.radius / 2  # keeps the share finite, and makes the nearest times count for more
+    scale = 1 / (reach + spare)
+    return Duty(held, base, miss, scale, scale * (gauge(miss, pursuer.box) + doubt + spare - reach))
+
+
+def _holding(pursuer: Coast, needed: Array) -> Array:
+    """The part of a steady command that only holds the body against its drift.
+
+    Effort is measured from the command that hovers, and is one at the limit. From free fall, a pursuer under
+    gravity would see its safety in height, and then dive past the asset too fast to wait for anyone.
+    """
+    hover = -pursuer.drift / pursuer.push
+    hover = hover * np.minimum(_MOST_HOVER / gauge(hover, pursuer.box), 1.0)
+    rest = needed - hover
+    effort = length(rest) / room_along(hover, rest / length(rest), 1.0, pursuer.box)
+    return hover * np.maximum(1 - effort, 0.0)
+
+
+def _interception(pursuer: Coast, arrival: WayIn, situation: Situation) -> Duty:
+    """To meet the evader on its way, in the middle of where it can then be and still arrive on time."""
+    run = arrival.run
+    time = _better_meeting(pursuer, run, _FIRST_MEETING * arrival.time, arrival.time, situation)
+    if run.box:
+        middle = _midway(arrival.command, arrival.due / time)
+    else:
+        effort = length(arrival.command)
+        middle = arrival.command * (_midway(effort, arrival.due / time) / effort)
+    path = run.commanded(middle - arrival.command)
+    time = _better_meeting(pursuer, path, time, arrival.time, situation)
+    swerve = run.reach(time) * np.minimum(_SWERVE * (1 - time / arrival.due), 1.0)
+    return _duty(pursuer, path.at(time), time, swerve, situation)
+
+
+def _better_meeting(pursuer: Coast, path: Coast, time: Array, latest: Array, situation: Situation) -> Array:
+    """One Gauss-Newton step toward the time at which meeting a path takes the least share of the reach."""
+    target = Target(*path[:3])
+    miss = target.miss(pursuer, time)
+    closing = target.closing(pursuer, time)
+    size = length(miss)
+    growth = (pursuer.speed + pursuer.push * time) * np.minimum(size / (pursuer.reach(time) + TINY), 1.0)
+    step = (size * growth - miss @ closing) / (closing @ closing + growth * growth + TINY)
+    return np.clip(time + step, situation.period / 4, latest)
+
+
+def _midway(command: Array, ratio: Array) -> Array:
+    """Along one axis, the steady command to the middle of where a body can be at a time.
+
+    At `ratio` times that time it must be where `command` takes it. It strays farthest to either side by a
+    full push that way, and then one back.
+    """
+    ahead, behind = (
+        np.maximum(1 - ratio * (1 - np.sqrt(np.maximum(1 + side * command, 0.0) / 2)), 0.0)
+        for side in (1, -1)
+    )
+    return ahead * ahead - behind * behind
+
+
+def _assigned(pursuer: Coast, arrival: WayIn, caution: Array | None, situation: Situation) -> Duty:
+    """The post; or with a `caution`, a meeting on the way if its shortfall is so much less."""
+    post = _duty(pursuer, arrival.post, arrival.time, 0 * arrival.time, situation)
+    if caution is None:
+        return post
+    meeting = _interception(pursuer, arrival, situation)
+    meeting = meeting._replace(shortfall=meeting.shortfall + caution)
+    return Duty(*(np.where(meeting.shortfall < post.shortfall, *parts) for parts in zip(meeting, post)))
+
+
+def _least_shortfall(
+    own: Coast, duties: Sequence[Duty], situation: Situation, settings: CoverSettings
 ) -> Array:
-    """Minimise the soft maximum of the dangers, by projected Newton steps with an isotropic Hessian."""
+    """Minimise the soft maximum of the shortfalls, by projected Newton steps with an isotropic Hessian."""
     # How far a full command moves each miss in one period.
     effects = [own.reach(one.time) - own.reach(one.time - situation.period) for one in duties]
     rates = [one.scale * effect for one, effect in zip(duties, effects)]
-    bases = [
-        danger + rate - one.scale * tactics.gauge(one.miss, own.box)
-        for one, danger, rate in zip(duties, dangers, rates)
-    ]
+    floors = [one.shortfall + rate - one.scale * gauge(one.miss, own.box) for one, rate in zip(duties, rates)]
     command = 0 * own.position
     for step in range(_STEPS):
-        misses = [one.miss - effect * command for one, effect in zip(duties, effects)]
-        sizes = [tactics.gauge(miss, own.box) for miss in misses]
-        levels = [base + one.scale * size for base, one, size in zip(bases, duties, sizes)]
-        worst, weights = tactics.soft_maximum(levels, softness)
+        misses = [one.miss - effect * (command - one.base) for one, effect in zip(duties, effects)]
+        sizes = [gauge(miss, own.box) for miss in misses]
+        levels = [floor + one.scale * size for floor, one, size in zip(floors, duties, sizes)]
+        worst, weights = _soft_maximum(levels, settings.softness)
         pulls = [weight * rate for weight, rate in zip(weights, rates)]
-        slope = sum(miss * (pull / size) for miss, pull, size in zip(misses, pulls, sizes))
+        slope = _total(miss * (pull / size) for miss, pull, size in zip(misses, pulls, sizes))
         if not step:
-            spare = slowing * np.clip(-worst, 0.0, 1.0)
-            bias = spare * sum(pull * _slower(own, one, situation) for one, pull in zip(duties, pulls))
-        bending = sum(pull * effect / size for pull, effect, size in zip(pulls, effects, sizes))
-        spread = sum(pull * rate for pull, rate in zip(pulls, rates)) - tactics.gauge(slope, own.box) ** 2
-        command = own.limited(command + (slope + bias) / (bending + np.maximum(spread, 0) / softness + TINY))
+            spare = settings.slowing * np.clip(-worst, 0.0, 1.0)
+            bias = spare * _total(pull * _slower(own, one, situation) for one, pull in zip(duties, pulls))
+        bending = _total(pull * effect / size for pull, effect, size in zip(pulls, effects, sizes))
+        spread = _total(pull * rate for pull, rate in zip(pulls, rates)) - gauge(slope, own.box) ** 2
+        curvature = bending + np.maximum(spread, 0) / settings.softness
+        command = own.limited(command + (slope + bias) / (curvature + TINY))
     return command
 
 
@@ -180,6 +170,20 @@ def _slower(own: Coast, duty: Duty, situation: Situation) -> Array:
 
     The slower it passes, the wider the span of times that it can still cover near the end.
     """
-    run = own.commanded(duty.miss / own.reach(duty.time))
+    run = own.commanded(duty.base + duty.miss * (1 / (own.reach(duty.time) + TINY)))
     velocity = -situation.asset.closing(run, duty.time)
-    return np.sign(own.push) * velocity / (length(velocity) + 2 * own.push * situation.period)
+    return velocity * (np.sign(own.push) / (length(velocity) + 2 * own.push * situation.period))
+
+
+def _soft_maximum(values: Sequence[Array], softness: Array) -> tuple[Array, list[Array]]:
+    """The greatest value, and weights that sum to one and fall by about e for each `softness` below it."""
+    greatest = functools.reduce(np.maximum, values)
+    weights = [1 / (1 + (greatest - value) / (16 * softness)) for value in values]
+    for _ in range(4):  # the 16th power is near the exponential, which is several times slower in lanes
+        weights = [weight * weight for weight in weights]
+    total = sum(weights)
+    return greatest, [weight / total for weight in weights]
+
+
+def _total(terms: Iterable[Array]) -> Array:
+    return functools.reduce(operator.add, terms)

@@ -38,6 +38,7 @@ class Coast(NamedTuple):
     speed: Array
     push: Array
     box: bool  # whether each component of a command is limited, and not its norm
+    drifts: bool = False  # whether its drift can be other than zero
 
     def at(self, time: Array) -> Array:
         return self.position + time * (self.velocity + time / 2 * self.drift)
@@ -60,7 +61,7 @@ class Response:
     """The form of a body's handling. Bodies that differ only in their numbers have equal ones.
 
     Those numbers `p` are its speed and push, the time over which a control is probed, each control's middle
-    and half range, and the constants of its dynamics, its `steer` and its Mach floor.
+    and half range, the constants of its dynamics, its `steer` and its Mach floor, and any top speed.
     """
 
     kind: Literal["direct", "steered", "probed"]  # is a command the control, given to `steer`, or neither?
@@ -70,17 +71,22 @@ class Response:
     states: int
     controls: int
     box: bool
+    drifts: bool  # whether its control is an acceleration, and others act on it too
+    capped: bool  # whether it is a point mass with a top speed
 
     @property
     def numbers(self) -> int:
-        return 3 + 2 * self.controls + sum(self.constants)
+        return 3 + 2 * self.controls + sum(self.constants) + self.capped
 
     def coast(self, x: Array, t: Array, p: Array) -> Coast:
         position = list(self.position)
         rate = self._call(0, self.states, p, x, self.control(x, t, 0 * x[position], p), t)
         thrusts = self.kind == "direct" and self.states > len(position)
-        drift = rate[len(position) :] if thrusts else 0 * x[position]
-        return Coast(x[position], rate[position], drift, p[0], p[1], self.box)
+        drift = rate[len(position) :] if self.drifts else 0 * x[position]
+        # A zero that the trace can see takes its terms out of the kernel.
+        speed = p[0] * (not thrusts)
+        push = p[1] * (thrusts or self.kind != "direct")
+        return Coast(x[position], rate[position], drift, speed, push, self.box, self.drifts)
 
     def control(self, x: Array, t: Array, command: Array, p: Array) -> Array:
         """The control that comes nearest to a command."""
@@ -104,9 +110,13 @@ class Response:
         """The speed at which the body would be at its Mach floor, if it has one."""
         if self.functions[2] is None:
             return None
-        floor = p[self.numbers - 1]
+        floor = p[self.numbers - 1 - self.capped]
         mach = floor - self._call(2, 1, p, x, p[3 : 3 + self.controls], t)[0]
         return length(x[len(self.position) :]) * floor / mach
+
+    def top_speed(self, p: Array) -> Array:
+        """That of a body that is `capped`."""
+        return p[self.numbers - 1]
 
     def _call(self, index: int, outputs: int, p: Array, *arguments: Array) -> Array:
         """One of `functions`. A user's gets copies, and its output is checked."""
@@ -139,7 +149,14 @@ class Handling:
         half = np.where(np.isfinite(half), half, 1.0)
 
         direct = isinstance(vehicle, PointMass | RelativeOrbit | SimpleMotion)
-        parts = [model.dynamics, None if direct else model.steer, model.path if direct else None]
+        mach_floor = None
+        top_speed = []
+        drifts = isinstance(vehicle, RelativeOrbit)
+        if isinstance(vehicle, PointMass):
+            mach_floor = dataclasses.replace(vehicle, max_speed=None).build(game.dimensions, game.units).path
+            top_speed = [vehicle.max_speed] if vehicle.max_speed else []
+            drifts = vehicle.gravity or vehicle.drag_table is not None
+        parts = [model.dynamics, None if direct else model.steer, mach_floor]
         constants = [getattr(part, "constants", ()) for part in parts]
         self.response = Response(
             "direct" if direct else "steered" if model.steer else "probed",
@@ -149,6 +166,8 @@ class Handling:
             len(self._start),
             len(low),
             box=model.control_norm is None and (direct or (not model.steer and len(low) == game.dimensions)),
+            drifts=drifts,
+            capped=bool(top_speed),
         )
         probe = _PROBE * game.asset.deadline
         point = np.concatenate([self._start, middle, [0.0]])
@@ -162,7 +181,7 @@ class Handling:
         else:
             mover = Mover(body.name, model.dynamics, self._start, model.control_bounds, model.control_norm)
             speed, push, probe = self._measured(Stepper(mover), middle, half, probe)
-        self.numbers = np.concatenate([[speed, push, probe], middle, half, *constants])
+        self.numbers = np.concatenate([[speed, push, probe], middle, half, *constants, top_speed])
 
     @property
     def traced(self) -> bool:

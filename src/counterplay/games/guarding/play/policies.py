@@ -4,19 +4,14 @@ Give one to `cp.play` or `cp.attack` for any body that it suits. Those in a resu
 can also be called, as `policy(t, x, others)`.
 """
 
-import copy
-import reprlib
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from counterplay.core import checks
-from counterplay.core.arrays import Array, saturate
 from counterplay.errors import InputError
-from counterplay.games.guarding.game import GuardingGame
+from counterplay.games.guarding.play.policy_base import BuiltInPolicy, QuickPolicy
 from counterplay.ocp.plan import Plan
 
 if TYPE_CHECKING:
@@ -25,150 +20,39 @@ if TYPE_CHECKING:
 
 __all__ = ["Cover", "Dodge", "KeepGoal", "MeetPath", "Navigate", "Replan", "TimeRun", "TrackPlan"]
 
-LARGEST_TEAM = 6  # of pursuers that play together; the work grows as its square
-
-
-class BuiltInPolicy:
-    """A record that says how a body plays, in any game."""
-
-    side: ClassVar[Literal["evader", "pursuers", "either"]] = "either"
-
-    def pilot(self, arena: "Arena", name: str, period: float) -> "Pilot":
-        """A fresh pilot for this body, on a simulator with this period."""
-        raise NotImplementedError
-
-    def describe(self) -> str:
-        """What the body does, as a phrase that follows its name."""
-        raise NotImplementedError
-
-
-class QuickPolicy(BuiltInPolicy):
-    """A policy in closed form, which depends on the present states alone."""
-
-    doctrine: ClassVar[str] = "defending"  # its function in `quick.py`
-    lookahead: float | None
-
-    def settings(self) -> list[float]:
-        """Those of its doctrine in `quick.py`."""
-        raise NotImplementedError
-
-    def counts_on(self, arena: "Arena", name: str) -> tuple[str, ...]:
-        """The other bodies of its side whose states it heeds."""
-        return ()
-
-    def pilot(self, arena: "Arena", name: str, period: float, settings: Array | None = None) -> "Pilot":
-        """`settings`, with a row for each flight, stand in for its own."""
-        from counterplay.games.guarding.play import quick
-
-        return quick.QuickPilot(
-            arena,
-            name,
-            getattr(quick, self.doctrine),
-            np.array(self.settings()) if settings is None else settings,
-            max(self.lookahead or 0, period),
-            mates=self.counts_on(arena, name),
-        )
-
-    def looking(self, lookahead: float) -> Self:
-        """The same policy with this `lookahead`."""
-        other = copy.copy(self)
-        checks.settle(other, lookahead=checks.positive(lookahead, "lookahead"), _pilot=None)
-        return other
-
-    def seated(self, game: GuardingGame, name: str) -> Self:
-        """An equal policy that knows its game and its body, and so can be called."""
-        seated = copy.copy(self)
-        checks.settle(seated, _seat=(game, name), _pilot=None)
-        return seated
-
-    def __call__(self, t: float, x: ArrayLike, others: Mapping[str, ArrayLike]) -> Array:
-        """The control, for one state (nx,) or for rows of them. A body not in `others` is out of play."""
-        from counterplay.games.guarding.play.arena import Arena
-        from counterplay.simulate.pilots import Sight
-
-        if "_seat" not in vars(self):
-            raise InputError(
-                "belongs to no game yet; give it to cp.play, or call `seated(game, name)`", "policy"
-            )
-        game, name = vars(self)["_seat"]
-        if vars(self)["_pilot"] is None:
-            arena = Arena(game)
-            checks.settle(self, _pilot=self.pilot(arena, name, self.lookahead or arena.period))
-        states = np.atleast_2d(np.asarray(x, dtype=float))
-        rows = np.arange(len(states))
-        seen = {
-            body.name: np.broadcast_to(others.get(body.name, body.start), (len(rows), len(body.start)))
-            for body in game.bodies
-            if body.name != name
-        }
-        playing = {other: np.full(len(rows), other in others) for other in seen}
-        control = vars(self)["_pilot"].decide(Sight(float(t), states, seen, playing, rows))
-        model = game.model(game.body(name))
-        low, high = np.transpose(model.control_bounds)
-        control = saturate(control, low, high, model.control_norm)
-        return control if np.ndim(x) > 1 else control[0]
-
-    def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_pilot": None}  # a compiled kernel cannot be pickled
-
-    def _check(self, **ranges: tuple[float, float]) -> None:
-        for key, (least, most) in ranges.items():
-            value = checks.number(getattr(self, key), key, least=least)
-            if value > most:
-                raise InputError(f"found {value:g}; it must be at most {most:g}", key)
-            checks.settle(self, **{key: value})
-        if self.lookahead is not None:
-            checks.settle(self, lookahead=checks.positive(self.lookahead, "lookahead"))
-
 
 @dataclass(frozen=True, kw_only=True)
 class Cover(QuickPolicy):
     """Stay able to be where the evader would enter the asset, at every time at which it still can arrive.
 
-    Pursuers that all follow it share those times out, each taking the ones for which it is best placed.
-
     Attributes:
-        team: The names of the pursuers on which it counts, at most six; `()` makes it play alone. By default
-            they are the six that can be at the asset soonest.
         urgency: How much more the earliest arrival counts than a much later one.
         softness: Arrivals whose shortfalls differ by less than this share of its reach count nearly alike.
-        trust: How firmly it leaves an arrival to a mate who is better placed for it.
         slowing: How much of its spare control goes to passing the asset slowly.
+        caution: If given, it may meet an early arrival on the way, when that would take this much less of
+            its reach than to be at the asset. By default it never does, as a meeting is easier to dodge.
         lookahead: It plans for no shorter a time than this, nor than the period.
         kind: Its name in a file.
     """
 
     side = "pursuers"
-    doctrine = "guarding"
-    team: tuple[str, ...] | None = None
     urgency: float = 2.0
     softness: float = 0.15
-    trust: float = 2.0
-    slowing: float = 1.0
+    slowing: float = 3.0
+    caution: float | None = None
     lookahead: float | None = None
     kind: Literal["cover"] = field(default="cover", repr=False)
 
     def __post_init__(self) -> None:
-        self._check(urgency=(0, 100), softness=(0.001, 100), trust=(0, 100), slowing=(0, 100))
-        if self.team is None:
-            return
-        if not isinstance(self.team, list | tuple) or not all(isinstance(one, str) for one in self.team):
-            raise InputError(f"found {reprlib.repr(self.team)}; expected a list of pursuers' names", "team")
-        checks.settle(self, team=tuple(dict.fromkeys(self.team)))
-        if len(self.team) > LARGEST_TEAM:
-            raise InputError(f"found {len(self.team)} names; the limit is {LARGEST_TEAM}", "team")
+        self._check(urgency=(0, 100), softness=(0.001, 100), slowing=(0, 100))
+        if self.caution is not None:
+            self._check(caution=(0, 100))
 
     def settings(self) -> list[float]:
-        return [self.urgency, self.softness, self.trust, self.slowing]
+        return [self.urgency, self.softness, self.slowing, self.caution or 0.0]
 
-    def counts_on(self, arena: "Arena", name: str) -> tuple[str, ...]:
-        team = arena.nearest_pursuers(LARGEST_TEAM) if self.team is None else self.team
-        return tuple(other for other in arena.pursuers if other in team and other != name)
-
-    def check_team(self, game: GuardingGame) -> None:
-        """Raise an error if it counts on a body that is no pursuer in this game."""
-        for name in self.team or ():
-            checks.choice(name, "team", [body.name for body in game.pursuers])
+    def doctrine(self) -> str:
+        return "guarding" if self.caution is None else "intercepting"
 
     def describe(self) -> str:
         return "covers the times of arrival"
@@ -256,7 +140,6 @@ class Dodge(QuickPolicy):
     """
 
     side = "evader"
-    doctrine = "running"
     share: float = 1.0
     berth: float = 1.5
     nerve: float = 0.0
@@ -268,6 +151,9 @@ class Dodge(QuickPolicy):
 
     def settings(self) -> list[float]:
         return [self.share, self.berth, self.nerve]
+
+    def doctrine(self) -> str:
+        return "running"
 
     def describe(self) -> str:
         return "runs for the asset and dodges"
@@ -285,7 +171,6 @@ class TimeRun(QuickPolicy):
     """
 
     side = "evader"
-    doctrine = "timing"
     reserve: float = 0.5
     berth: float = 1.1
     lookahead: float | None = None
@@ -297,12 +182,17 @@ class TimeRun(QuickPolicy):
     def settings(self) -> list[float]:
         return [self.reserve, self.berth]
 
+    def doctrine(self) -> str:
+        return "timing"
+
     def describe(self) -> str:
         return "times its run"
 
 
 # Every class that a result file may name.
-QUICK_POLICIES: dict[str, type[QuickPolicy]] = {one.kind: one for one in (Cover, KeepGoal, MeetPath, Dodge, TimeRun)}
+QUICK_POLICIES: dict[str, type[QuickPolicy]] = {
+    one.kind: one for one in (Cover, KeepGoal, MeetPath, Dodge, TimeRun)
+}
 
 
 @dataclass(frozen=True)

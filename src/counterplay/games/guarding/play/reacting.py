@@ -52,7 +52,8 @@ def _attacks(result: Result, on_search: Callable[[SearchProgress], object] | Non
     yield attack
     if attack.held:
         return
-    attack = Selection(arena, "evader", [{plan.name: plan for plan in last.pursuers}], on_search).best()
+    answers = {plan.name: plan for plan in last.pursuers}
+    attack = Selection(arena, "evader", [answers, attack.strategy], on_search).best()
     caught = any(plan.feasible for plan in result.rounds[0].pursuers)
     if attack.held and caught and not attacking.captures(arena, result.opening):
         raise Inconclusive("its pursuers miss a plan that the rounds captured")

@@ -14,7 +14,8 @@ from counterplay.errors import InputError
 from counterplay.games.guarding.passes import Pass
 from counterplay.games.guarding.play import policies
 from counterplay.games.guarding.play.arena import Arena
-from counterplay.games.guarding.play.policies import BuiltInPolicy, Replan, TrackPlan
+from counterplay.games.guarding.play.policies import Replan, TrackPlan
+from counterplay.games.guarding.play.policy_base import BuiltInPolicy
 from counterplay.games.guarding.play.replanning import Replanner
 from counterplay.games.guarding.play.run import Exit, Run
 from counterplay.games.guarding.proofs.strategies import Policy, sampled

@@ -1,25 +1,16 @@
 """The search for a plan that beats one side's strategy (docs/play.md).
 
-Against a known strategy the other side needs only a plan. Each attempt is a vector of genes, which set a
-doctrine of `quick.py`; what it then flies is the plan. The optimiser is the cross-entropy method on several
-islands at once, as the simulator is quick only on hundreds of flights together. In shapes, B counts the
-flights and n the genes.
+The optimiser is the cross-entropy method on several islands at once, as the simulator is quick only on
+hundreds of flights together. In shapes, n counts the genes of an attempt.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from counterplay.core.arrays import Array
-from counterplay.games.guarding.passes import Side
-from counterplay.games.guarding.play import quick
-from counterplay.games.guarding.play.arena import Arena
-from counterplay.games.guarding.play.handling import TINY
-from counterplay.games.guarding.play.quick import QuickPilot
-from counterplay.simulate.events import Contact
-from counterplay.simulate.flights import Flights
+from counterplay.games.guarding.play.attempts import Attempts
 from counterplay.simulate.pilots import Pilot
 
 Pilots: TypeAlias = Callable[[], Mapping[str, Pilot]]  # makes fresh ones, as a pilot may remember
@@ -36,189 +27,6 @@ _PROGRESS = 2e-3  # in score
 # this last share of its flights, which mostly circle until the deadline.
 _PATIENT_EVERY = 4
 _STRAGGLERS = 0.1
-_ABANDONED = -2.0  # their score
-_EVADER_PUSHES = 4
-_PURSUER_PUSHES = 2
-_SOONEST = 0.5  # of the game's time scale: the earliest time to which a weave is set
-_TIMES = 500  # from then to the deadline, among which a weave's is drawn
-_DOUBT = 0.01  # how likely a time is drawn that looks out of the evader's reach, against one that is not
-# An attempt flies on through a capture, so that the score can tell a near escape from a hopeless one, unless
-# a pursuer comes within this share of the capture radius.
-_DEEP = 0.1
-
-
-class Attempts:
-    """One side's attempts on the other's strategy. A score above one is a win."""
-
-    size: int  # n
-    against: Side
-    depth = 1.0  # the share of the capture radius at which a pass ends a flight
-
-    def __init__(self, arena: Arena, period: float) -> None:
-        self.arena = arena
-        self.period = period
-
-    def pilots(self, genes: Array) -> dict[str, Pilot]:
-        """For the attacking bodies, from genes (B, n) that are of order one."""
-        raise NotImplementedError
-
-    def first_means(self, islands: int) -> Array:
-        """The genes (islands, n) about which each island starts."""
-        return np.zeros((islands, self.size))
-
-    def score(
-        self,
-        pilots: Mapping[str, Pilot],
-        count: int,
-        period: float | None = None,
-        stragglers: int | None = None,
-        latest: float = math.inf,
-    ) -> tuple[Array, Array]:
-        """Fly both sides' pilots. Return how well the attackers did, and when they ended, with shape (B,).
-
-        The batch ends at the time `latest`. With a number of `stragglers` it also ends at its first win, or
-        when only so many still fly.
-        """
-        captures = self.arena.captures(self.depth)
-
-        def enough(flights: Flights, time: float) -> bool:
-            over = flights.duration <= time
-            if stragglers is None or time >= latest or not over.any():
-                return time >= latest
-            return bool(count - over.sum() <= stragglers or (self._scores(flights, captures)[over] > 1).any())
-
-        flights = self.arena.fly(pilots, captures, period or self.period, count, enough=enough)
-        return np.where(flights.abandoned, _ABANDONED, self._scores(flights, captures)), flights.duration
-
-    def _scores(self, flights: Flights, captures: list[Contact]) -> Array:
-        raise NotImplementedError
-
-    def margin(self, score: float) -> float | None:
-        """The length by which an attempt with this score failed; None if its score is no length."""
-        raise NotImplementedError
-
-    def _pushes(self, stretch: Array, genes: Array) -> Array:
-        """Rows of a time and a command, flat. Each push is absent for half of its genes."""
-        arena = self.arena
-        pushes = genes.reshape(len(genes), -1, arena.game.dimensions + 1).copy()
-        spare = max(arena.end / (2 * arena.time_scale), 1.0)
-        scale = arena.time_scale * spare ** np.clip(stretch / 2, 0, 1)
-        pushes[..., 0] = 0.25 * scale[:, None] * (np.maximum(pushes[..., 0], 0) ** 2).cumsum(axis=1)
-        return pushes.reshape(len(genes), -1)
-
-
-class Raids(Attempts):
-    """The evader's. One that arrives scores its closest pass, in capture radii; any other, below zero."""
-
-    against = "pursuers"
-    depth = _DEEP
-
-    def __init__(self, arena: Arena, period: float) -> None:
-        super().__init__(arena, period)
-        dimensions = arena.game.dimensions
-        self.size = 8 + 2 * dimensions + _EVADER_PUSHES * (dimensions + 1)
-        self._arrivals = _arrival_quantiles(arena)
-
-    def pilots(self, genes: Array) -> dict[str, Pilot]:
-        arena = self.arena
-        dimensions = arena.game.dimensions
-        weaves, lateness, share, berth, nerve, bend_time, stretch, daring = genes[:, :8].T
-        bend, aim, pushes = np.split(genes[:, 8:], [dimensions, 2 * dimensions], axis=1)
-        knots = pushes[:, : quick.WEAVE_KNOTS * dimensions]  # a weave has no pushes
-        arrival = np.interp(1 / (1 + np.exp(-1.7 * lateness.clip(-20, 20))), *self._arrivals)
-        settings = [
-            1 - 0.25 * np.clip(share, 0, 3),
-            1.05 + 0.5 * np.maximum(berth + 0.5, 0) ** 2,
-            np.where(nerve < -1.0 * (weaves > 0), 1 + nerve, np.inf),
-            arena.time_scale * np.exp(np.minimum(bend_time, 5) - 1.5),
-            np.where(weaves > 0, arrival, 0.0),
-            0.4 * bend * abs(bend),
-            0.6 * aim / np.maximum(0.6 * np.linalg.norm(aim, axis=1, keepdims=True), 1),
-            0.6 * knots * abs(knots),
-            self._pushes(stretch, pushes) * (weaves <= 0)[:, None],
-        ]
-        pilot = QuickPilot(
-            arena, arena.evader, quick.raiding, np.column_stack(settings), self.period, daring - 0.5
-        )
-        return {arena.evader: pilot}
-
-    def first_means(self, islands: int) -> Array:
-        """An island keeps to weaves or to runs, as one kind would else crowd out the other before it improves."""
-        means = super().first_means(islands)
-        if islands > 1:
-            means[:, 0] = np.resize([-3.0, 3.0, 3.0, 3.0], islands)
-        return means
-
-    def _scores(self, flights: Flights, captures: list[Contact]) -> Array:
-        arena = self.arena
-        radius = arena.game.capture_radius
-        closest = np.min([flights.least[event] for event in captures], axis=0) / radius + _DEEP
-        short = np.maximum(flights.least[arena.arrival], 0) / radius
-        # To run out of time or out of play shows less promise than to be caught on the way in.
-        failed = -np.log1p(short) / 10 - (closest > _DEEP)
-        return np.where(flights.happened[arena.arrival] < math.inf, np.minimum(closest, 1e6), failed)
-
-    def margin(self, score: float) -> float | None:
-        return (1 - score) * self.arena.game.capture_radius if 0 < score <= 1 else None
-
-
-def _arrival_quantiles(arena: Arena) -> tuple[Array, Array]:
-    """Shares from 0 to 1, and the times to which so many weaves are set.
-
-    The pursuers are least ready for the early ones. Those that look impossible get a few tries, as the look
-    is exact only for the simplest models.
-    """
-    evader = arena.handling[arena.evader]
-    coast = evader.response.coast(np.array(arena.game.evader.start), np.zeros(()), evader.numbers)
-    times = np.geomspace(_SOONEST * arena.time_scale, arena.end, _TIMES)
-    offsets = coast.at(times[:, None]) - arena.asset(times)
-    distances = np.maximum(arena.asset_field.signed_distance(offsets), TINY)
-    gauges = np.linalg.norm(arena.asset_field.offset(offsets), np.inf if coast.box else 2, axis=1)
-    possible = gauges * (1 - arena.game.capture_radius / distances) <= coast.reach(times)
-    shares = np.cumsum(np.where(possible, 1.0, _DOUBT) / times**2)
-    return shares / shares[-1], times
-
-
-class Ambushes(Attempts):
-    """The pursuers'. They score the capture radius over their closest pass, and 2 if the evader fails."""
-
-    against = "evader"
-
-    def __init__(self, arena: Arena, period: float) -> None:
-        super().__init__(arena, period)
-        dimensions = arena.game.dimensions
-        self.size = len(arena.pursuers) * (9 + dimensions + _PURSUER_PUSHES * (dimensions + 1))
-
-    def pilots(self, genes: Array) -> dict[str, Pilot]:
-        arena = self.arena
-        pilots: dict[str, Pilot] = {}
-        for name, own in zip(arena.pursuers, np.split(genes, len(arena.pursuers), axis=1)):
-            share, stand_off, lean, gain, latest, waiting, follow, stretch, daring = own[:, :9].T
-            bend, pushes = np.split(own[:, 9:], [arena.game.dimensions], axis=1)
-            settings = [
-                np.clip(0.9 + 0.1 * share, 0.3, 1),
-                0.5 * np.exp(np.minimum(stand_off, 5) / 2),
-                np.clip(0.5 + lean / 2, -1, 1),
-                np.maximum(1 + gain, 0),
-                np.maximum(1 + latest, 0),
-                arena.time_scale * np.where(waiting > 0.3, waiting + 0.7, 0.0),
-                np.clip(follow / 2, 0, 1),
-                0.1 * bend**3,
-                self._pushes(stretch - 1, pushes) / 2,
-            ]
-            pilots[name] = QuickPilot(
-                arena, name, quick.ambushing, np.column_stack(settings), self.period, daring - 0.5
-            )
-        return pilots
-
-    def _scores(self, flights: Flights, captures: list[Contact]) -> Array:
-        arena = self.arena
-        closest = np.min([flights.least[event] for event in captures], axis=0) / arena.game.capture_radius + 1
-        escaped = (flights.happened[arena.arrival] < math.inf) & (closest > 1)
-        return np.where(escaped, 1 / closest, 2.0)
-
-    def margin(self, score: float) -> float | None:
-        return (1 / score - 1) * self.arena.game.capture_radius if 0 < score <= 1 else None
 
 
 class Found(NamedTuple):

@@ -5,7 +5,7 @@ against all the candidates first, and a survivor must also withstand a fresh, la
 """
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,29 +13,30 @@ import numpy as np
 
 from counterplay.core.arrays import Array
 from counterplay.games.guarding.passes import Side
-from counterplay.games.guarding.play import quick
 from counterplay.games.guarding.play.arena import Arena
 from counterplay.games.guarding.play.attack import Attack, SearchProgress
 from counterplay.games.guarding.play.attacking import FLIGHTS, Attempt, best_run, pilots_of
+from counterplay.games.guarding.play.attempts import Ambushes, Attempts, Raids
 from counterplay.games.guarding.play.candidates import Scout, Team
 from counterplay.games.guarding.play.policies import Dodge, MeetPath, TimeRun
-from counterplay.games.guarding.play.quick import QuickPilot
 from counterplay.games.guarding.play.run import who_does_what
-from counterplay.games.guarding.play.search import Ambushes, Attempts, Raids, search
+from counterplay.games.guarding.play.runner import Strategy
+from counterplay.games.guarding.play.search import search
 from counterplay.ocp.plan import Plan
 
-FIRST_FLIGHTS = 2_400
+_SHORT_SEARCH = 4_800  # flights
 _OPENING_ATTEMPTS = 12  # random ones, by which the candidates are first ranked
 _LESSONS = 3  # winning attempts kept from each search
-_SEARCHES = 16  # on candidates of one side
-_SAMPLES = 2_400  # to the deadline in all those searches together; a long game gets fewer, but two at least
-_LONE_SEARCHES = 2  # and before that on pursuers alone
+_SEARCHES = 8  # on the candidates of one kind
+_SAMPLES = 1_200  # to the deadline in all those searches together; a long game gets fewer, but two at least
+_LONE_SEARCHES = 2  # on keepers and meeters alone
 _MOST_CARRIERS = 6  # pursuers that are tried, alone and as a team: those that can be at the asset soonest
+_COVERS = 30  # in the first sample, of those that meet the evader on its way and of those that do not
 _TEAMS = 100  # in the first sample, for each pursuer
 _EVADERS = 24  # of each kind
 _VARIATIONS = 60  # of each candidate that falls to a search
 _LATENESS = 1.2  # a kept attempt is flown for at most so many times as long as it took to win
-_NARROW = 0.6  # a score above that of a forced capture: such a strategy often falls to a later search
+_NARROW = 0.7  # a strategy against which an attempt scores this much often falls to a later search
 _BATCH = 800  # flights; a smaller one takes nearly as long
 
 
@@ -45,16 +46,15 @@ class _Stage(NamedTuple):
     name: str
     flights: int
     led: bool  # whether it begins near the best attempts so far, and those that beat other candidates
-    if_narrow: bool = False
+    if_doubted: bool = False  # for a candidate that holds narrowly, or that was tuned to this game
 
 
 _STAGES = (
-    _Stage("trying", FIRST_FLIGHTS, led=False),
-    _Stage("trying", 2 * FIRST_FLIGHTS, led=True),
+    _Stage("trying", _SHORT_SEARCH, led=True, if_doubted=True),
     _Stage("confirming", FLIGHTS, led=False),
-    _Stage("confirming again", FLIGHTS // 2, led=True),
-    _Stage("confirming again", FLIGHTS, led=False, if_narrow=True),
-    _Stage("confirming again", FLIGHTS, led=True, if_narrow=True),
+    _Stage("confirming again", _SHORT_SEARCH, led=True),
+    _Stage("confirming again", FLIGHTS, led=False, if_doubted=True),
+    _Stage("confirming again", FLIGHTS, led=True, if_doubted=True),
 )
 
 
@@ -86,6 +86,11 @@ class Candidate(NamedTuple):
     flights: int = 0
     lessons: int = 0
 
+    @property
+    def form(self) -> tuple[Attempts, tuple[str, ...]]:
+        """Candidates of one form differ only in their settings, and so can be flown in one batch."""
+        return self.attempts, tuple(policy.doctrine() for policy in self.team.values())
+
     def after(self, attempt: Attempt, score: float, flights: int, period: float | None = None) -> "Candidate":
         """With some more flights, of which this attempt was the best."""
         more = self._replace(flights=self.flights + flights)
@@ -100,7 +105,7 @@ class Selection:
     Args:
         arena: The game.
         side: Whose strategy is sought.
-        known: Plans of the other side that any strategy must beat, each set with one for every body.
+        known: Plans or policies of the other side that any strategy must beat, each set for all its bodies.
         on_search: Is told after each batch of flights.
     """
 
@@ -108,7 +113,7 @@ class Selection:
         self,
         arena: Arena,
         side: Side,
-        known: Sequence[Mapping[str, Plan]],
+        known: Sequence[Mapping[str, Strategy]],
         on_search: Callable[[SearchProgress], object] | None = None,
     ) -> None:
         self._arena = arena
@@ -117,6 +122,7 @@ class Selection:
         self._progress = SearchProgress(side, "", 0)
         self._lessons: list[Lesson] = []
         self._scout = Scout(arena)
+        self._tuned = side == "evader"  # whether the candidates are the best of many settings
         self._seeds = itertools.count(1)
 
     def best(self) -> Attack:
@@ -143,26 +149,34 @@ class Selection:
         return Attack(side, strategy, run, found.flights, found.attempts.margin(found.score))
 
     def _for_pursuers(self) -> Candidate:
-        """Some that hold without the rest hold whatever the rest do, and are much quicker to test."""
+        """The likeliest kinds of team come first, and each kind is traced only when its turn comes."""
         arena = self._arena
+        scout = self._scout
 
         def raids(names: Sequence[str]) -> Raids:
-            game = replace(arena.game, pursuers=[arena.game.body(name) for name in names])
+            game = replace(arena.game, pursuers=[body for body in arena.game.pursuers if body.name in names])
             return Raids(arena if len(names) == len(arena.pursuers) else Arena(game), arena.search_period)
 
-        def time_to_asset(name: str) -> float:
-            distance = max(arena.distance_to_asset(arena.game.body(name)), 0.0)
-            return arena.handling[name].time_to_cover(distance)
+        def trials() -> Iterator[Candidate]:
+            names = arena.nearest_pursuers(_MOST_CARRIERS)
+            # One that holds without the rest holds whatever the rest do, and is much quicker to test.
+            alone = {name: raids([name]) for name in names}
+            yield self._select([(alone[name], [scout.plain_cover([name])]) for name in names], len(names))
+            self._tuned = True
+            together = raids(names)
+            covers = [scout.plain_cover(names), *scout.covers(names, _COVERS)]
+            yield self._select([(together, covers)], _SEARCHES, _VARIATIONS)
+            if len(names) > 1:
+                yield self._select([(alone[name], scout.uniform([name])) for name in names], _LONE_SEARCHES)
+            mixed = scout.uniform(names) + scout.mixed(names, _TEAMS * len(names))
+            yield self._select([(together, mixed)], _SEARCHES, _VARIATIONS)
 
-        names = sorted(arena.pursuers, key=time_to_asset)[:_MOST_CARRIERS]
-        if len(names) > 1:
-            found = self._select(
-                [(raids([name]), self._scout.uniform([name])) for name in names], _LONE_SEARCHES
-            )
-            if found.score <= 1:
-                return found
-        teams = self._scout.uniform(names) + self._scout.mixed(names, _TEAMS * len(names))
-        return self._select([(raids(names), teams)], _SEARCHES, _VARIATIONS)
+        fallen = []
+        for candidate in trials():
+            if candidate.score <= 1:
+                return candidate
+            fallen.append(candidate)
+        return _hardest(fallen)
 
     def _select(
         self, groups: Sequence[tuple[Attempts, Sequence[Team]]], searches: int, variations: int = 0
@@ -186,16 +200,16 @@ class Selection:
                 return candidate
             fallen.append(candidate)
             standing += _untried(candidate.attempts, self._scout.variations(candidate.team, variations))
-        return max(fallen, key=lambda one: (one.flights, -one.score))
+        return _hardest(fallen)
 
     def _screened(self, candidates: list[Candidate]) -> list[Candidate]:
         """The candidates, each after the kept attempts that are new to it, or until one of those beats it."""
         self._begin("flying the known attempts against its candidates")
         done = []
-        for attempts in dict.fromkeys(one.attempts for one in candidates):
-            newest_first = range(len(self._lessons) - 1, -1, -1)
-            left = [(one, newest_first[: len(newest_first) - one.lessons]) for one in candidates]
-            left = [(one, lessons) for one, lessons in left if one.attempts is attempts]
+        newest_first = range(len(self._lessons) - 1, -1, -1)
+        for attempts, form in dict.fromkeys(one.form for one in candidates):
+            alike = [one for one in candidates if one.form == (attempts, form)]
+            left = [(one, newest_first[: len(newest_first) - one.lessons]) for one in alike]
             while left:
                 each = max(_BATCH // len(left), 3)
                 flown = self._against(attempts, [(one, lessons[:each]) for one, lessons in left])
@@ -217,8 +231,7 @@ class Selection:
         pilots = attempts.pilots(genes)
         for name, policy in tests[0][0].team.items():
             settings = np.repeat([one.team[name].settings() for one, _ in tests], counts, axis=0)
-            doctrine = getattr(quick, policy.doctrine)
-            pilots[name] = QuickPilot(attempts.arena, name, doctrine, settings, attempts.period)
+            pilots[name] = policy.pilot(attempts.arena, name, attempts.period, settings)
         scores, _ = attempts.score(pilots, len(genes), latest=max(one.latest for one in chosen))
         self._flown(len(genes))
         return [
@@ -227,22 +240,21 @@ class Selection:
         ]
 
     def _searched(self, candidate: Candidate) -> Candidate:
-        """After the known plans, a first search and the confirming ones, as far as it holds."""
+        """After the known attempts and each stage of the search, as far as it holds."""
         attempts = candidate.attempts
         arena = attempts.arena
         defence = pilots_of(arena, candidate.team, attempts.period)
         tactics = who_does_what({name: one.describe() for name, one in candidate.team.items()})
-        for plans in self._known:
-            pilots = {**defence(), **pilots_of(arena, plans, attempts.period)()}
-            [score], _ = attempts.score(
-                pilots, 1, latest=_LATENESS * max(one.duration for one in plans.values())
-            )
+        for known in self._known:
+            pilots = {**defence(), **pilots_of(arena, known, attempts.period)()}
+            lasts = max(one.duration if isinstance(one, Plan) else arena.end for one in known.values())
+            [score], _ = attempts.score(pilots, 1, latest=_LATENESS * lasts)
             if score > 1:
-                return candidate.after(plans, score, 1)
+                return candidate.after(known, score, 1)
         bests: list[Array] = []
         for stage in _STAGES:
-            if stage.if_narrow and candidate.score < _NARROW:
-                break
+            if stage.if_doubted and not (self._tuned or candidate.score >= _NARROW):
+                continue
             leads = [*(one.genes for one in self._lessons), *bests][::-1] if stage.led else []
             self._begin(f"{stage.name}: {tactics}")
             found = search(attempts, defence, stage.flights, next(self._seeds), self._flown, leads)
@@ -269,6 +281,10 @@ class Selection:
 
 class Inconclusive(Exception):
     """The search can show nothing about this game. Its argument says why, as a clause."""
+
+
+def _hardest(fallen: Sequence[Candidate]) -> Candidate:
+    return max(fallen, key=lambda one: (one.flights, -one.score))
 
 
 def _untried(attempts: Attempts, teams: Sequence[Team]) -> list[Candidate]:

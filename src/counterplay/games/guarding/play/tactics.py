@@ -3,18 +3,16 @@
 Each tactic gives a command, as `handling.py` defines it.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from counterplay.core.arrays import Array
+from counterplay.games.guarding.play.commands import at_least, gauge, room_along
 from counterplay.games.guarding.play.handling import TINY, Coast, length
 
 _ROOT_STEPS = 6  # convergence is quadratic, but each near miss on the way to a later root costs a step or two
-_BRAKING = 0.8  # the share of its authority on which a body counts to stop short of a wall
-_SPEED_MARGIN = 1.03  # over the speed at the Mach floor
 _FORCING_RADIUS = 0.5  # in capture radii; the rest is for what the evader does unseen between samples
 _ON_TIME = 0.98  # the most effort that a timed run lets its arrival need
 _DELAYS = (0.0, 0.01, 0.025, 0.05, 0.1, 0.16, 0.25, 0.4, 0.7)  # of a run, as shares of the least time
@@ -30,6 +28,10 @@ class Target(NamedTuple):
     drift: Array
     half: Array | None = None  # None for a point
     normal: Array | None = None
+
+    @property
+    def is_point(self) -> bool:
+        return self.half is None and self.normal is None
 
     def miss(self, body: Coast, time: Array) -> Array:
         """The zero-effort miss: from where the body would coast to, to the nearest point of the shape."""
@@ -68,7 +70,7 @@ def earliest(body: Coast, target: Target, radius: Array, share: Array | float, s
     time = 0 * radius
     for _ in range(_ROOT_STEPS):
         miss = target.miss(body, time)
-        direction, support = _separating(miss, body.box, target.half is None and target.normal is None)
+        direction, support = _separating(miss, body.box, target.is_point)
         authority = share * support
         short = np.maximum(direction @ miss - radius - authority * body.reach(time), 0.0)
         slope = direction @ target.closing(body, time) - authority * (body.speed + body.push * time)
@@ -83,18 +85,8 @@ def effort(body: Coast, target: Target, radius: Array, time: Array) -> Array:
     miss = target.miss(body, time)
     if not body.box:
         return (length(miss) - radius) / body.reach(time)
-    direction, support = _separating(miss, body.box, target.half is None and target.normal is None)
+    direction, support = _separating(miss, body.box, target.is_point)
     return (direction @ miss - radius) / (support * body.reach(time))
-
-
-def soft_maximum(values: Sequence[Array], softness: Array) -> tuple[Array, list[Array]]:
-    """The greatest value, and weights that sum to one and fall by about e for each `softness` below it."""
-    greatest = functools.reduce(np.maximum, values)
-    weights = [1 / (1 + (greatest - value) / (16 * softness)) for value in values]
-    for _ in range(4):  # the 16th power is near the exponential, which is several times slower in lanes
-        weights = [weight * weight for weight in weights]
-    total = sum(weights)
-    return greatest, [weight / total for weight in weights]
 
 
 def _separating(miss: Array, box: bool, point: bool) -> tuple[Array, Array | float]:
@@ -105,11 +97,6 @@ def _separating(miss: Array, box: bool, point: bool) -> tuple[Array, Array | flo
     else:
         direction = miss / length(miss)
     return direction, abs(direction).sum() if box else 1.0
-
-
-def gauge(command: Array, box: bool) -> Array:
-    """The share of the authority that a command takes."""
-    return np.maximum(np.maximum.reduce(abs(command)), TINY) if box else length(command)
 
 
 def head_for(body: Coast, target: Target, time: Array, share: Array | float, gain: Array | float) -> Array:
@@ -135,7 +122,7 @@ def homing(
 
 
 def steady(own: Coast, situation: Situation, aim: Array, to_go: Array) -> Array:
-    """The constant command, within the limit or not, that is at the `aim` on the asset in the time `to_go`."""
+    """The constant command, within the limit or not, that reaches the `aim` in the time `to_go`."""
     radius = 0.995 * (situation.radius + situation.padding)
     target = situation.asset._replace(position=situation.asset.position + radius * aim)
     return target.miss(own, to_go) / own.reach(to_go)
@@ -144,7 +131,7 @@ def steady(own: Coast, situation: Situation, aim: Array, to_go: Array) -> Array:
 def weave(to_go: Array, whole: Array, knots: Array) -> Array:
     """A bias that is linear between `knots`, which crowd toward the end of the `whole` time."""
     place = (len(knots) - 1) * (1 - np.sqrt(np.minimum(to_go / (whole + TINY), 1.0)))
-    return sum(knot * np.maximum(1 - abs(place - index), 0.0) for index, knot in enumerate(knots))
+    return np.maximum(1 - abs(place - np.arange(len(knots))), 0.0) @ knots
 
 
 def on_time(command: Array, needed: Array, own: Coast, to_go: Array, situation: Situation) -> Array:
@@ -157,9 +144,9 @@ def on_time(command: Array, needed: Array, own: Coast, to_go: Array, situation: 
     if own.box:  # each axis keeps its own time
         rooms = np.maximum(periods * (_ON_TIME + np.array([-needed, needed]).view(type(needed))) / 2, 0.0)
         return own.limited(np.clip(command, needed - rooms[0], needed + rooms[1]))
-    # The change to `needed` is against the change to the command, so the allowed commands form a ball.
+    # A change to the command moves `needed` the other way, so the room that counts lies on that side.
     change = command - needed
-    allowed = _room(needed, -change / length(change), _ON_TIME, False) * periods / 2
+    allowed = room_along(needed, -change / length(change), _ON_TIME, False) * periods / 2
     return own.limited(needed + change * np.minimum(allowed / length(change), length(needed) < _ON_TIME))
 
 
@@ -192,8 +179,8 @@ def keep_goal(
     wanted = situation.asset.velocity - follow * situation.asset.closing(run, arrival)
     last = own.velocity + arrival * (own.drift + own.push * steady) - wanted
     along = last / length(last)
-    ahead = _room(steady, along, share, own.box)
-    behind = _room(steady, -along, share, own.box)
+    ahead = room_along(steady, along, share, own.box)
+    behind = room_along(steady, -along, share, own.box)
     second = np.sqrt(ahead / (ahead + behind + TINY))  # the second phase's share of the time
     first = 1 - second
     saved = own.push * arrival * (behind * second - ahead * first)
@@ -202,18 +189,6 @@ def keep_goal(
     lasting = np.minimum(first * arrival / situation.period, 1.0)
     command = steady + used * (lasting * ahead - (1 - lasting) * behind) * along
     return own.limited(np.where(gauge(steady, own.box) < share, command, steady))
-
-
-def _room(command: Array, direction: Array, limit: Array | float, box: bool) -> Array:
-    """How far a command can move in a unit direction before it reaches the limit."""
-    if box:
-        return np.maximum(
-            np.minimum.reduce((limit - np.sign(direction) * command) / (abs(direction) + TINY)), 0.0
-        )
-    along = command @ direction
-    return np.maximum(
-        np.sqrt(np.maximum(along * along + limit * limit - command @ command, 0.0)) - along, 0.0
-    )
 
 
 def meet_path(
@@ -243,7 +218,7 @@ def force_capture(own: Coast, evader: Coast, situation: Situation) -> tuple[Arra
     forced = needed <= 1.25 * radius + 1.01 * surplus.reach(time)
     # A miss that one period's push would reverse takes only as much as nulls it.
     full = own.reach(time) - own.reach(time - situation.period)
-    return miss / np.maximum(needed, full), np.where(forced, time, np.inf)
+    return own.limited(miss / full), np.where(forced, time, np.inf)
 
 
 def time_run(
@@ -329,34 +304,6 @@ def dodge(
             away = np.where(danger > worst, direction, away)
             worst = np.maximum(worst, danger)
     return at_least(command, away, need, own.box)
-
-
-def at_least(command: Array, direction: Array, need: Array, box: bool) -> Array:
-    """The command, with its part along a unit direction raised to `need` at the expense of the rest."""
-    along = command @ direction
-    raised = direction * np.minimum(np.maximum(need, -1.0), 1 / gauge(direction, box))
-    aside = command - along * direction
-    kept = np.minimum(_room(raised, aside / length(aside), 1.0, box) / length(aside), 1.0)
-    return np.where(along < need, raised + kept * aside, command)
-
-
-def wall_need(own: Coast, normal: Array, distance: Array, situation: Situation) -> Array:
-    """The least command along a wall's normal that still lets the body stop short of it."""
-    lag = 2 * situation.period
-    braking = _BRAKING * np.maximum(own.push + own.drift @ normal, 0.05 * own.push)
-    ahead = distance + lag * np.minimum(own.velocity @ normal, 0.0)
-    # The speed from which it can stop in that distance. It falls to distance / lag near the wall.
-    allowed = (
-        2 * ahead / (lag + np.sqrt(lag * lag + 2 * np.maximum(ahead, 0.0) / (braking + own.speed / lag)))
-    )
-    return -(allowed + normal @ (own.velocity + lag * own.drift)) / (own.speed + lag * own.push)
-
-
-def speed_need(own: Coast, least: Array, situation: Situation) -> Array:
-    """The least command along the velocity that keeps the speed above `least`."""
-    speed = length(own.velocity)
-    spare = (speed - _SPEED_MARGIN * least) / (4 * situation.period)
-    return -(spare + own.drift @ own.velocity / speed) / own.push
 
 
 def scripted(t: Array, pushes: Array, afterwards: Array, limited: Callable[[Array], Array]) -> Array:
