@@ -3,7 +3,7 @@
 python benchmarks/cross_search.py [GAMES] [SEED]
 
 It solves the games, and attacks the first 20 `searched` wins and 10 `proved` ones. It shares only the
-simulator's code with the solver. The optimiser is SciPy's differential evolution, and each of two kinds of
+simulator's code with the solver. The optimiser is SciPy's differential evolution, and each of three kinds of
 evader gets twice the flights that the strategy has withstood. The solver's weaves resemble the first kind.
 """
 
@@ -19,8 +19,8 @@ from scipy.stats import qmc
 import counterplay as cp
 from counterplay.games.guarding.play.arena import Arena
 from counterplay.games.guarding.play.attacking import pilots_of
+from counterplay.games.guarding.play.attempts import Raids
 from counterplay.games.guarding.play.runner import checked_period
-from counterplay.games.guarding.play.search import Raids
 from counterplay.simulate.pilots import Pilot
 
 WANTED = {"searched": 20, "proved": 10}
@@ -92,6 +92,56 @@ class Jinking(Homing):
         return self.most * (nearness * (3 * push * reversals + answer) + steady)
 
 
+class Switching(Homing):
+    """An evader that holds three full pushes in turn, and then runs for its point of the asset in least time.
+
+    The knots' genes are here the pushes' directions and lengths, and the share of its limit that the run
+    plans with. The pushes lean toward the asset or away from it, as the game is one of timing.
+    """
+
+    def __init__(self, game, genes, period):
+        super().__init__(game, genes, period)
+        size = self.size
+        knots = genes[:, 1 + size :].reshape(len(genes), KNOTS, size)
+        start = np.reshape(game.evader.start, (2, size))
+        quickest = self.least_time(-start[:1], -start[1:], self.most)[0]
+        self.pushes = knots[:, :3]
+        self.leans = 3 * knots[:, 3:, 0] + [2, 0, 0]
+        self.switches = quickest * (0.8 * ((1 + knots[:, 3:, 1]) / 2) ** 2).cumsum(axis=1)
+        self.share = 1 - 0.5 * np.maximum(genes[:, 0], 0) ** 2
+
+    def least_time(self, offset, drift, acceleration):
+        """The first root of |offset + drift t| = acceleration t² / 2, on a grid that is then refined."""
+        low = np.full(len(offset), self.period / 4)
+        high = np.full(len(offset), 60.0)
+        terms = [np.vecdot(offset, offset), 2 * np.vecdot(offset, drift), np.vecdot(drift, drift)]
+        for count in (48, 8):
+            times = low * (high / low) ** np.linspace(0, 1, count)[:, None]
+            short = terms[0] + times * (terms[1] + times * terms[2]) - (acceleration * times**2 / 2) ** 2
+            first = np.maximum((short <= 0).argmax(axis=0), 1)
+            low, high = (times[index, np.arange(len(offset))] for index in (first - 1, first))
+        return high
+
+    def decide(self, sight):
+        rows = sight.rows
+        offset = self.point[rows] - sight.x[:, : self.size]
+        drift = -sight.x[:, self.size :]
+        time = self.least_time(offset, drift, self.most * self.share[rows])
+        # Near the end the window of arrival is narrower than the grid, and lies about the nearest pass.
+        passing = np.maximum(-np.vecdot(offset, drift) / (np.vecdot(drift, drift) + 1e-9), self.period)
+        reachable = np.linalg.norm(offset + drift * passing[:, None], axis=1) < self.most * passing**2 / 2 + 1
+        time = np.where(reachable, np.minimum(time, passing), time)[:, None]
+        run = 2 * (offset + drift * time) / time**2
+        leg = (sight.time >= self.switches[rows]).sum(axis=1)
+        now = np.minimum(leg, 2)
+        push = self.pushes[rows, now] + self.leans[rows, now, None] * unit(run)
+        return np.where(leg[:, None] < 3, self.most * unit(push), run)
+
+
+def unit(vectors):
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+
+
 def best_pass(result, evader, flights, seed):
     """The closest pass, in capture radii, of the best attempt that arrives. Above 1 it wins.
 
@@ -148,13 +198,16 @@ def main(games=200, seed=0):
     print(f"Verdicts: {dict(verdicts)}")
     print(f"CPU seconds of the {len(seconds)} games that were searched: median {np.median(seconds):.1f}")
 
+    kinds = (Homing, Jinking, Switching)
     for strength, wanted in WANTED.items():
         passes = []
         for number, result in wins[strength][:wanted]:
             flights = 2 * max([20_000, *(attack.flights for attack in result.attacks)])
-            best = [best_pass(result, evader, flights, 1000 + number) for evader in (Homing, Jinking)]
+            best = [best_pass(result, evader, flights, 1000 + number) for evader in kinds]
             passes.append(max(best))
-            print(f"Game {number}, {strength}: passes at {best[0]:.3f} and {best[1]:.3f} radii", flush=True)
+            own = [1 - one.margin / result.game.capture_radius for one in result.attacks if one.margin]
+            print(f"Game {number}, {strength}: the solver's best pass {np.round(own, 3)};", end=" ")
+            print(f"these {np.round(best, 3)} radii", flush=True)
         print(f"Beaten: {sum(one > 1 for one in passes)} of {len(passes)} {strength} strategies", flush=True)
 
 
