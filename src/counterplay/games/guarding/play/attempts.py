@@ -25,6 +25,7 @@ _EVADER_PUSHES = 4
 _PURSUER_PUSHES = 2
 _SOONEST = 0.5  # of the game's time scale: the earliest time to which a weave is set
 _TIMES = 500  # from then to the deadline, among which a weave's is drawn
+_HOME_SCORE = 1.8  # the islands share out the times to which weaves are set, up to this standard score
 _DOUBT = 0.01  # how likely a time is drawn that looks out of the evader's reach, against one that is not
 # An attempt flies on through a capture, so that the score can tell a near escape from a hopeless one, unless
 # a pursuer comes within this share of the capture radius.
@@ -46,9 +47,9 @@ class Attempts:
         """For the attacking bodies, from genes (B, n) that are of order one."""
         raise NotImplementedError
 
-    def first_means(self, islands: int) -> Array:
-        """The genes (islands, n) about which each island starts."""
-        return np.zeros((islands, self.size))
+    def homes(self, islands: int) -> tuple[Array, Array]:
+        """The mean and the spread of the genes with which each island starts, with shape (islands, n)."""
+        return np.zeros((islands, self.size)), np.ones((islands, self.size))
 
     def score(
         self,
@@ -128,15 +129,19 @@ class Raids(Attempts):
         )
         return {arena.evader: pilot}
 
-    def first_means(self, islands: int) -> Array:
-        """An island keeps to weaves or to runs, as one kind would else crowd out the other.
+    def homes(self, islands: int) -> tuple[Array, Array]:
+        """An island keeps to runs, or to weaves of about one lateness, as one kind would crowd out the rest.
 
         Three in four weave, as weaves find most of the narrow wins.
         """
-        means = super().first_means(islands)
+        means, spreads = super().homes(islands)
         if islands > 1:
-            means[:, 0] = np.resize([-3.0, 3.0, 3.0, 3.0], islands)
-        return means
+            weaves = np.arange(islands) % 4 > 0
+            means[:, 0] = np.where(weaves, 3.0, -3.0)
+            edges = np.linspace(-_HOME_SCORE, _HOME_SCORE, weaves.sum() + 1)
+            means[weaves, 1] = (edges[:-1] + edges[1:]) / 2
+            spreads[weaves, 1] = min(edges[1] - edges[0], 1.0)
+        return means, spreads
 
     def _scores(self, flights: Flights, captures: list[Contact]) -> Array:
         arena = self.arena

@@ -63,9 +63,9 @@ def search(
     """
     random = np.random.default_rng(seed)
     islands = max(min(_ISLANDS, flights // (6 * _ISLAND)), 1)
-    first_mean = attempts.first_means(islands)[:, None]
+    first_mean, first_spread = (part[:, None] for part in attempts.homes(islands))
     mean = first_mean.copy()
-    spread = np.ones_like(mean)
+    spread = first_spread.copy()
     for island, lead in zip(range(islands), leads):
         mean[island] = lead
         spread[island] = _LEAD_SPREAD
@@ -113,7 +113,7 @@ def search(
         record = np.where(idle == 0, level, record)
         stale = idle >= _PATIENCE
         mean[stale] = first_mean[stale]
-        spread[stale] = 1.0
+        spread[stale] = first_spread[stale]
         elite_scores[stale] = -np.inf
         record[stale] = -np.inf
     return found
