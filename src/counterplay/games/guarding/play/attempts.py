@@ -21,6 +21,7 @@ from counterplay.simulate.flights import Flights
 from counterplay.simulate.pilots import Pilot
 
 _ABANDONED = -2.0  # the score of a flight that its batch does not wait for
+_LONG_GAME = 1_200  # samples to the deadline; the paper's games have 3,000, and most captures within 150
 _EVADER_PUSHES = 4
 _PURSUER_PUSHES = 2
 _SOONEST = 0.5  # of the game's time scale: the earliest time to which a weave is set
@@ -62,18 +63,30 @@ class Attempts:
         """Fly both sides' pilots. Return how well the attackers did, and when they ended, with shape (B,).
 
         The batch ends at the time `latest`. With a number of `stragglers` it also ends at its first win, or
-        when only so many still fly.
+        when only so many still fly. In a long game it does not wait for an evader that has been captured,
+        which is then scored by its closest pass alone.
         """
-        captures = self.arena.captures(self.depth)
+        arena = self.arena
+        captures = arena.captures(self.depth)
+        is_long = stragglers is not None and arena.end / self.period > _LONG_GAME
+
+        def passes(flights: Flights) -> Array:
+            """In capture radii; infinite in a game that is not long."""
+            least = np.min([flights.least[event] for event in captures], axis=0)
+            return np.where(is_long, least / arena.game.capture_radius + self.depth, np.inf)
 
         def enough(flights: Flights, time: float) -> bool:
             over = flights.duration <= time
-            if stragglers is None or time >= latest or not over.any():
+            settled = over | (passes(flights) < 1) if is_long and time > 2 * arena.time_scale else over
+            if stragglers is None or time >= latest or not settled.any():
                 return time >= latest
-            return bool(count - over.sum() <= stragglers or (self._scores(flights, captures)[over] > 1).any())
+            if count - settled.sum() <= stragglers:
+                return True
+            return bool((self._scores(flights, captures)[over] > 1).any())
 
-        flights = self.arena.fly(pilots, captures, period or self.period, count, enough=enough)
-        return np.where(flights.abandoned, _ABANDONED, self._scores(flights, captures)), flights.duration
+        flights = arena.fly(pilots, captures, period or self.period, count, enough=enough)
+        unfinished = np.where(passes(flights) < 1, passes(flights), _ABANDONED)
+        return np.where(flights.abandoned, unfinished, self._scores(flights, captures)), flights.duration
 
     def _scores(self, flights: Flights, captures: list[Contact]) -> Array:
         raise NotImplementedError
