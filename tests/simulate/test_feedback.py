@@ -11,8 +11,8 @@ from counterplay.numerics.track import Track
 from counterplay.simulate.conditions import Conditions
 from counterplay.simulate.events import Bound, Contact, Flyby, PathLimit, Place, Targets
 from counterplay.simulate.movers import Mover
+from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Batched, Feedback, Pilot, Schedule
-from counterplay.simulate.simulation import simulate
 
 FREE = [(-math.inf, math.inf)]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import counterplay as cp
-from counterplay.autodiff import instructions, lanes
+from counterplay.autodiff import instructions, lanes, unrolled
 from counterplay.autodiff.kernel import TracedKernel
 
 CURVE = cp.Table([-2, -0.3, 0, 0.1, 3], [1, 4, 2, 2, -1])
@@ -81,7 +81,7 @@ def test_fused_instructions_keep_nan_infinity_and_the_sign_of_zero(seed, monkeyp
     np.testing.assert_array_equal(found, kernel.value(z, np.zeros(0)))
     # C leaves it open which zero `fmax` gives of +0 and -0, so the signs are compared within the lanes.
     monkeypatch.setattr(instructions, "_fused", lambda node: node)
-    unfused = lanes.in_lanes.__wrapped__(kernel)(z, np.zeros(0))
+    unfused = lanes.in_lanes(TracedKernel(tangle(seed), (6, 0), 0, eager=False))(z, np.zeros(0))
     np.testing.assert_array_equal(np.signbit(found[found == 0]), np.signbit(unfused[found == 0]))
 
 
@@ -103,3 +103,39 @@ def test_a_recurrence_runs_until_every_point_has_ended(most):
     assert found.shape == (min(most, 8), 3, 70)
     np.testing.assert_allclose(found[2, 0], z[:, 0] / 8 + 1.75 * z[:, 2])
     np.testing.assert_array_equal(found, lanes.repeated(kernel.value, z, np.array([2.0]), 2, most))
+
+
+@pytest.mark.parametrize("count", [1, 70, 300])
+def test_each_point_advances_until_it_stops_or_has_had_its_steps(count):
+    kernel = TracedKernel(lambda z, p: [z[0] + 1, 2 * z[1], z[0] < z[2]], (3, 0), 0, eager=False)
+    limits = np.random.default_rng(count).integers(0, 30, count)
+    steps = np.minimum(limits, 20)
+    for evaluate in (lanes.in_lanes(kernel), kernel.value):
+        found = lanes.advanced(evaluate, lanes.side_by_side(count, 0.0, 1.0, limits[:, None]), 2, 20)
+        np.testing.assert_array_equal(found, np.column_stack([steps, 2.0**steps]))
+
+
+def test_a_program_is_compiled_once_that_repays_and_keeps_its_bits(tmp_path, monkeypatch):
+    if not (lanes._interpreter() and lanes._interpreter().has_avx2()):
+        pytest.skip("needs a compiler and AVX2")
+    monkeypatch.setenv("COUNTERPLAY_CACHE", str(tmp_path))
+    monkeypatch.setattr(unrolled, "_STEPS_TO_REPAY", 1000)
+
+    def function(z, p):
+        return [*everything(z[:2], z[2:4]), *tangle(0)(z[:6], p), 1.0]
+
+    size = len(function(np.ones(6), None)) - 1
+    kernel = TracedKernel(function, (size, 0), 0, eager=False)
+    random = np.random.default_rng(0)
+    z = 2 * random.normal(size=(601, size))
+    z[::2] = random.choice([0.0, -0.0, 1, -1.5, np.inf, -np.inf, np.nan], z[::2].shape)
+    program = lanes.in_lanes(kernel)
+    found = []
+    compiled = []
+    for _ in range(3):
+        compiled.append(bool(program._unrolled.address))
+        found.append(lanes.advanced(program, z.copy("F"), size, 1))
+    assert compiled == [False, False, True]
+    np.testing.assert_array_equal(found[2], found[0])
+    np.testing.assert_array_equal(*(np.signbit(one[one == 0]) for one in found[::2]))
+    assert lanes.in_lanes.__wrapped__(kernel)._unrolled.address, "another process would find it in the cache"

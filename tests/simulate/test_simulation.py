@@ -13,8 +13,9 @@ from counterplay.simulate.conditions import Conditions
 from counterplay.simulate.costs import Cost
 from counterplay.simulate.events import Bound, Contact, Place
 from counterplay.simulate.movers import Mover
+from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Batched, Pilot, Schedule
-from counterplay.simulate.simulation import Simulation, simulate
+from counterplay.simulate.simulation import Simulation
 
 MASS = cp.PointMass(2, limit="norm").build(2)
 SHAPES = [

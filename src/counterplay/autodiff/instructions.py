@@ -6,6 +6,7 @@ bits. That about halves a control law, in which each of NumPy's `maximum` would 
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -21,6 +22,7 @@ _FUSED = "NAN_OF MINIMUM MAXIMUM SELECT PLUS_PRODUCT LESS_PRODUCT"
 OPERATIONS = f"POINT PARAMETER OUTPUT CONST CELL COLUMN {_ARITHMETIC} {_FUSED}".split()  # as in lanes.c
 _CODES = {name: code for code, name in enumerate(OPERATIONS)}
 _NAMES = {getattr(ca, f"OP_{name}"): name for name in _ARITHMETIC.split()}
+UNUSED = 0  # which is a register all the same, as the interpreter points at it
 _PASSING_NAN = {"FMIN": "MINIMUM", "FMAX": "MAXIMUM"}
 
 
@@ -29,7 +31,7 @@ class Instructions(NamedTuple):
 
     Attributes:
         code: Rows of an operation, the register that it sets, three that it may read, and a place: that of
-            an input, of an output, or in `data`.
+            an input, of an output, or in `data`. A register that it does not read is `UNUSED`.
         data: The constants and tables.
         registers: How many it needs.
         sizes: Those of a point, of the parameters and of a value.
@@ -41,13 +43,13 @@ class Instructions(NamedTuple):
     sizes: tuple[int, int, int]
 
     @classmethod
+    @lru_cache(maxsize=1)  # as `suits_lanes` asks first
     def of(cls, trace: Trace) -> "Instructions":
         """It raises `NotImplementedError` for an operation that the lanes lack."""
-        function = trace.function("value", trace.inputs, [trace.value])
-        graph = _Graph(trace, function)
+        graph = _graph_of(trace)
         code, registers = _allocated(graph.nodes)
-        sizes = (function.numel_in(0), function.numel_in(1), function.numel_out(0))
-        return cls(code, np.array(graph.data, float), registers, sizes)
+        points, parameters = (one.numel() for one in trace.inputs)
+        return cls(code, np.array(graph.data, float), registers, (points, parameters, trace.value.numel()))
 
 
 @dataclass(eq=False, slots=True)
@@ -61,12 +63,14 @@ class _Node:
 class _Graph:
     """A function's instructions as `nodes`, each after its operands, and the `data` that they read."""
 
-    def __init__(self, trace: Trace, function: ca.Function) -> None:
+    def __init__(self, trace: Trace) -> None:
+        function = trace.whole
         self.nodes: list[_Node] = []
         self.data: list[float] = []
-        self._places: dict[str, int] = {}  # of each table in the data
+        self._points = trace.inputs[0].numel()
+        self._places: dict[object, int] = {}  # of each table's numbers in the data, and each callee's
         tables = {table.lookup.name(): table for table, _ in trace.arguments}
-        symbols = function.instructions_sx().elements() if tables else []
+        symbols = function.instructions_sx().elements() if tables or trace.callees else []
         held: dict[int, _Node] = {}  # by CasADi's register
         for index in range(function.n_instructions()):
             operation = function.instruction_id(index)
@@ -82,6 +86,9 @@ class _Graph:
             elif operation == ca.OP_CONST:
                 self.data.append(function.instruction_constant(index))
                 held[made[0]] = self._added(_Node("CONST", (), len(self.data) - 1, self.data[-1]))
+            elif operation == ca.OP_CALL and trace.callees.get(symbols[index].which_function().name()):
+                callee = _graph_of(trace.callees[symbols[index].which_function().name()])
+                held.update(zip(made, self._called(callee, [held[one] for one in given])))
             elif operation == ca.OP_CALL and len(given) == 1:
                 table = tables[symbols[index].which_function().name()]
                 held.update(zip(made, self._looked_up(table, held[given[0]], len(made))))
@@ -91,6 +98,26 @@ class _Graph:
     def _added(self, node: _Node) -> _Node:
         self.nodes.append(node)
         return node
+
+    def _called(self, callee: "_Graph", arguments: list[_Node]) -> list[_Node]:
+        """Its values, from a copy of its nodes."""
+        if callee not in self._places:
+            self._places[callee] = len(self.data)
+            self.data += callee.data
+        shift = self._places[callee]
+        copies: dict[_Node, _Node] = {}
+        values = {}
+        for node in callee.nodes:
+            if node.operation == "POINT":
+                copies[node] = arguments[node.place]
+            elif node.operation == "PARAMETER":
+                copies[node] = arguments[callee._points + node.place]
+            elif node.operation == "OUTPUT":
+                values[node.place] = copies[node.operands[0]]
+            else:
+                operands = tuple([copies[one] for one in node.operands])
+                copies[node] = self._added(_Node(node.operation, operands, node.place + shift, node.constant))
+        return [values[place] for place in range(len(values))]
 
     def _looked_up(self, table: Lookup, point: _Node, columns: int) -> list[_Node]:
         """A table of one axis lies in the data as its count of knots, those, and each column."""
@@ -103,6 +130,9 @@ class _Graph:
         cell = self._added(_Node("CELL", (point,), self._places[name]))
         places = self._places[name] + 1 + len(knots) + (len(knots) - 1) * np.arange(columns)
         return [self._added(_Node("COLUMN", (cell,), place)) for place in places.tolist()]
+
+
+_graph_of = lru_cache(maxsize=16)(_Graph)  # a control law is called by several programs
 
 
 def _fused(node: _Node) -> _Node:
@@ -148,7 +178,7 @@ def _allocated(nodes: list[_Node]) -> tuple[Array, int]:
     free: list[int] = []
     rows = []
     for node in reversed(nodes):
-        made = 0
+        made = UNUSED
         if node in registers:
             made = registers.pop(node)
             free.append(made)
@@ -156,7 +186,7 @@ def _allocated(nodes: list[_Node]) -> tuple[Array, int]:
             continue
         for operand in node.operands:
             if operand not in registers:
-                registers[operand] = free.pop() if free else len(registers)
+                registers[operand] = free.pop() if free else len(registers) + 1
         read = [registers[operand] for operand in node.operands]
-        rows.append([_CODES[node.operation], made, *read, *[0] * (3 - len(read)), node.place])
-    return np.array(rows[::-1], np.intc), len(free)
+        rows.append([_CODES[node.operation], made, *read, *[UNUSED] * (3 - len(read)), node.place])
+    return np.array(rows[::-1], np.intc), len(free) + 1

@@ -1,7 +1,6 @@
-/* Runs a traced function's instructions on many points at once. instructions.py describes the program. */
+/* Runs a traced function's instructions on many points at once. instructions.py describes the program.
+   It follows operations.h. */
 
-#include <math.h>
-#include <stddef.h>
 #include <string.h>
 
 #if defined(_WIN32)
@@ -12,15 +11,23 @@
 #define EXPORT
 #endif
 
+#define IF(condition, a, b) ((condition) ? a : b)
+#define ALL(number) (number)
+#define ROOT(x) sqrt(x)
+#define SIZE(x) fabs(x)
+#define OF_ONE(function, x) function(x)
+#define OF_TWO(function, x, y) function(x, y)
+
 /* An instruction may write over its own argument, but no lane depends on another. */
 #if defined(__clang__)
-#define LANES _Pragma("clang loop vectorize(assume_safety)") for (int i = 0; i < width; i++)
+#define LANES(width) _Pragma("clang loop vectorize(assume_safety)") for (int i = 0; i < (width); i++)
 #else
-#define LANES _Pragma("GCC ivdep") for (int i = 0; i < width; i++)
+#define LANES(width) _Pragma("GCC ivdep") for (int i = 0; i < (width); i++)
 #endif
-#define EACH(name, value) case name: LANES { double x = a[i], y = b[i], w = c[i]; out[i] = (value); } break;
+#define EACH(name) \
+  case name: LANES(width) { double x = a[i], y = b[i], w = c[i]; out[i] = DO_##name(x, y, w); } break;
 
-enum { WIDE = 64, NARROW = 8, COLUMNS = 6 };
+enum { NARROW = 8, COLUMNS = 6 };
 enum {
   POINT, PARAMETER, OUTPUT, CONST, CELL, COLUMN,
   ADD, SUB, MUL, DIV, NEG, SQ, TWICE, INV, SQRT, FABS, FMIN, FMAX, SIGN, IF_ELSE_ZERO,
@@ -28,14 +35,6 @@ enum {
   POW, CONSTPOW, EXP, LOG, SIN, COS, TAN, TANH, ATAN, ATAN2, FLOOR,
   NAN_OF, MINIMUM, MAXIMUM, SELECT, PLUS_PRODUCT, LESS_PRODUCT
 };
-
-/* The last of these rising knots, but for the very last, that is no more than x. */
-static double cell_of(double x, const double *knots, int count) {
-  int low = 0;
-  for (int span = count - 1; span > 1; span -= span / 2)
-    low += knots[low + span / 2] <= x ? span / 2 : 0;
-  return low;
-}
 
 /* The points from `first` on, as far as `width` of them. Lanes past the last point repeat it. */
 static inline __attribute__((always_inline)) void block(
@@ -51,11 +50,11 @@ static inline __attribute__((always_inline)) void block(
       case PARAMETER:
         if (code[0] == PARAMETER && shared) {
           double value = p[place];
-          LANES out[i] = value;
+          LANES(width) out[i] = value;
         } else {
           a = (code[0] == PARAMETER ? p : z) + place * count + first;
           if (used == width) {
-            LANES out[i] = a[i];
+            LANES(width) out[i] = a[i];
           } else {
             for (int i = 0; i < width; i++) out[i] = a[i < used ? i : used - 1];
           }
@@ -68,29 +67,21 @@ static inline __attribute__((always_inline)) void block(
       }
       case CONST: {
         double value = data[place];
-        LANES out[i] = value;
+        LANES(width) out[i] = value;
         break;
       }
       case CELL:
-        for (int i = 0; i < width; i++) out[i] = cell_of(a[i], data + place + 1, (int)data[place]);
+        for (int i = 0; i < width; i++) out[i] = cell_of(a[i], data + place);
         break;
       case COLUMN:
         for (int i = 0; i < width; i++) out[i] = data[place + (int)a[i]];
         break;
-      EACH(ADD, x + y) EACH(SUB, x - y) EACH(MUL, x * y) EACH(DIV, x / y)
-      EACH(NEG, -x) EACH(SQ, x * x) EACH(TWICE, 2 * x) EACH(INV, 1 / x) EACH(SQRT, sqrt(x)) EACH(FABS, fabs(x))
-      EACH(FMIN, (x < y) | (y != y) ? x : y) EACH(FMAX, (x > y) | (y != y) ? x : y)
-      EACH(SIGN, x < 0 ? -1 : x > 0 ? 1 : x) EACH(IF_ELSE_ZERO, x != 0 ? y : 0)
-      EACH(LT, x < y ? 1.0 : 0.0) EACH(LE, x <= y ? 1.0 : 0.0)
-      EACH(EQ, x == y ? 1.0 : 0.0) EACH(NE, x != y ? 1.0 : 0.0) EACH(NOT, x == 0 ? 1.0 : 0.0)
-      EACH(AND, (x != 0) & (y != 0) ? 1.0 : 0.0) EACH(OR, (x != 0) | (y != 0) ? 1.0 : 0.0)
-      EACH(POW, pow(x, y)) EACH(CONSTPOW, pow(x, y)) EACH(EXP, exp(x)) EACH(LOG, log(x))
-      EACH(SIN, sin(x)) EACH(COS, cos(x)) EACH(TAN, tan(x)) EACH(TANH, tanh(x))
-      EACH(ATAN, atan(x)) EACH(ATAN2, atan2(x, y)) EACH(FLOOR, floor(x))
-      /* The sums that the first four stand for make +0 of -0. */
-      EACH(NAN_OF, x + (y == y ? 0.0 : y)) EACH(SELECT, (x != 0 ? y : w) + 0.0)
-      EACH(MINIMUM, ((x < y) | (x != x) ? x : y) + 0.0) EACH(MAXIMUM, ((x > y) | (x != x) ? x : y) + 0.0)
-      EACH(PLUS_PRODUCT, x + y * w) EACH(LESS_PRODUCT, x - y * w)
+      EACH(ADD) EACH(SUB) EACH(MUL) EACH(DIV) EACH(NEG) EACH(SQ) EACH(TWICE) EACH(INV) EACH(SQRT) EACH(FABS)
+      EACH(FMIN) EACH(FMAX) EACH(SIGN) EACH(IF_ELSE_ZERO)
+      EACH(LT) EACH(LE) EACH(EQ) EACH(NE) EACH(NOT) EACH(AND) EACH(OR)
+      EACH(POW) EACH(CONSTPOW) EACH(EXP) EACH(LOG) EACH(SIN) EACH(COS) EACH(TAN) EACH(TANH) EACH(ATAN)
+      EACH(ATAN2) EACH(FLOOR)
+      EACH(NAN_OF) EACH(MINIMUM) EACH(MAXIMUM) EACH(SELECT) EACH(PLUS_PRODUCT) EACH(LESS_PRODUCT)
     }
   }
 }
@@ -119,4 +110,49 @@ EXPORT ptrdiff_t repeat(const int *code, ptrdiff_t length, const double *data, d
     for (ptrdiff_t i = 0; i < count; i++) going |= z[(carried - 1) * count + i] != 0;
   }
   return done;
+}
+
+/* A program as machine code. Its point and its result have WIDE numbers for each entry, of which `width` count. */
+typedef void Unrolled(const double *data, const double *z, double *result, double *work, int width);
+
+/* Takes each point by itself through up to `most` steps, whose first `carried` values replace those of the point
+   for as long as the next value is not zero. z has a column of `count` numbers for each of its `size` entries.
+   A lane whose point has stopped takes the one at `next`, a counter that threads may share. Gives the steps. */
+EXPORT ptrdiff_t advance(const int *code, ptrdiff_t length, const double *data, Unrolled *unrolled, double *z,
+                         ptrdiff_t count, ptrdiff_t size, ptrdiff_t carried, ptrdiff_t most, ptrdiff_t lanes,
+                         ptrdiff_t *next, double *work) {
+  double *point = work, *result = point + size * WIDE, *registers = result + (carried + 1) * WIDE;
+  const double *goes_on = result + carried * WIDE;
+  ptrdiff_t rows[WIDE], left[WIDE], steps = 0;
+  for (int used = 0;;) {
+    for (; used < lanes && (rows[used] = __atomic_fetch_add(next, 1, __ATOMIC_RELAXED)) < count; used++) {
+      for (ptrdiff_t k = 0; k < size; k++) point[k * WIDE + used] = z[k * count + rows[used]];
+      left[used] = most;
+    }
+    if (!used) return steps;
+    if (unrolled)
+      unrolled(data, point, result, registers, used);
+    else
+      run(code, length, data, point, point, result, 1, WIDE, 0, used, registers);
+    steps += used;
+    for (ptrdiff_t k = 0; k < carried * WIDE; k += WIDE)
+      LANES(WIDE) point[k + i] = goes_on[i] != 0 ? result[k + i] : point[k + i];
+    for (int lane = used - 1; lane >= 0; lane--) {
+      if (goes_on[lane] != 0 && --left[lane]) continue;
+      for (ptrdiff_t k = 0; k < carried; k++) z[k * count + rows[lane]] = point[k * WIDE + lane];
+      used--; /* the last lane moves into this one */
+      for (ptrdiff_t k = 0; k < size; k++) point[k * WIDE + lane] = point[k * WIDE + used];
+      rows[lane] = rows[used];
+      left[lane] = left[used];
+    }
+  }
+}
+
+/* Whether unrolled code can run here. */
+EXPORT int has_avx2(void) {
+#if defined(__x86_64__) && !defined(_WIN32)
+  return __builtin_cpu_supports("avx2");
+#else
+  return 0;
+#endif
 }

@@ -10,12 +10,11 @@ import ctypes
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, lru_cache
-from importlib import resources
+from functools import cache, cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -25,6 +24,7 @@ from counterplay.autodiff.instructions import Instructions
 from counterplay.autodiff.interrupts import interruptible
 from counterplay.autodiff.kernel import Kernel, TracedKernel
 from counterplay.autodiff.trace import Trace
+from counterplay.autodiff.unrolled import Unrolled, source_of
 from counterplay.core import clock
 from counterplay.core.arrays import Array
 
@@ -33,6 +33,7 @@ from counterplay.core.arrays import Array
 Evaluate: TypeAlias = Callable[[Array, Array], Array]
 
 _WIDTH = 64  # points that each instruction takes at once: enough to hide its dispatch, and stay in cache
+_NARROW = 8  # and those that it takes where there are few
 _FLAGS = ("-O3", "-fno-trapping-math")
 _SHARE = 700_000  # instructions times points for a thread: several times what it costs to wake one
 
@@ -51,6 +52,15 @@ def in_lanes(kernel: Kernel) -> Evaluate:
     return lambda z, p: np.asfortranarray(kernel.value(z, p))
 
 
+def suits_lanes(kernel: TracedKernel) -> bool:
+    """Whether the lanes have all of its operations. That does not depend on whether there is a compiler."""
+    try:
+        Instructions.of(kernel.trace)
+    except NotImplementedError:
+        return False
+    return True
+
+
 def repeated(evaluate: Evaluate, z: Array, p: Array, carried: int, most: int) -> Array:
     """The values (K, m, B) of a recurrence, whose first `carried` replace those of the points (B, n).
 
@@ -66,6 +76,28 @@ def repeated(evaluate: Evaluate, z: Array, p: Array, carried: int, most: int) ->
         if not z[:, carried - 1].any():
             break
     return np.array(steps)
+
+
+def advanced(evaluate: Evaluate, z: Array, carried: int, most: int) -> Array:
+    """The first `carried` entries of each point (B, n), after up to `most` steps of its own. It changes `z`.
+
+    A step gives those entries anew, and then one more value. If that is zero, the point stays as it was.
+    """
+    if isinstance(evaluate, _Program):
+        evaluate.advance(z, carried, most)
+        return z[:, :carried]
+    rows = np.arange(len(z))
+    going = np.ones(len(z), bool)
+    for _ in range(most):
+        values = evaluate(z[rows], np.zeros(0))
+        going &= values[:, carried] != 0
+        z[rows[going], :carried] = values[going, :carried]
+        if not going.any():
+            break
+        if 2 * going.sum() <= len(rows):  # each size of batch must be set up
+            rows = rows[going]
+            going = going[going]
+    return z[:, :carried]
 
 
 @contextmanager
@@ -92,8 +124,7 @@ def side_by_side(count: int, *parts: Array | float) -> Array:
 
 @cache
 def _interpreter() -> ctypes.CDLL | None:
-    source = resources.files(__package__).joinpath("lanes.c").read_text(encoding="utf-8")
-    library = native.library(source, _FLAGS)
+    library = native.library(source_of("operations.h") + source_of("lanes.c"), _FLAGS)
     if library is None:
         return None
     pointer = ctypes.c_void_p
@@ -102,6 +133,8 @@ def _interpreter() -> ctypes.CDLL | None:
     library.run.restype = None
     library.repeat.argtypes = library.run.argtypes
     library.repeat.restype = number
+    library.advance.argtypes = [pointer, number, *[pointer] * 3, *[number] * 5, *[pointer] * 2]
+    library.advance.restype = number
     return library
 
 
@@ -128,22 +161,34 @@ class _Program:
             arrays = (z.ctypes.data, p.ctypes.data, values.ctypes.data)
             self._library.run(*self._program, *arrays, p.ndim == 1, count, first, last, _work(registers))
 
-        threads = _THREADS.get()
-        shares = min(threads[0], count * len(code) // _SHARE, count // _WIDTH) if threads else 1
-        if not threads or shares < 2:
-            run(0, count)
-            return values
-        own, *others = itertools.pairwise(
-            [*range(0, count, _WIDTH * math.ceil(count / shares / _WIDTH)), count]
-        )
-        futures = [threads[1].submit(run, *other) for other in others]
-        run(*own)
-        for future, other in zip(futures, others):
-            if future.cancel():  # its thread has not woken yet, as on a busy machine
-                run(*other)
-            else:
-                future.result()
+        shares = _shares(count * len(code), count // _WIDTH)
+        edges = [*range(0, count, _WIDTH * max(math.ceil(count / shares / _WIDTH), 1)), count]
+        _in_threads(run, list(itertools.pairwise(edges)))
         return values
+
+    def advance(self, z: Array, carried: int, most: int) -> None:
+        """In one call. A thread takes the next point whenever one of its own has stopped."""
+        clock.check()
+        code, _, registers, sizes = self._instructions
+        count, size = z.shape
+        assert z.flags.f_contiguous and z.dtype == float and sizes == (size, 0, carried + 1)
+        shares = _shares(count * most * len(code), math.ceil(count / _NARROW))
+        lanes = min(_NARROW * math.ceil(count / shares / _NARROW), _WIDTH)
+        following = ctypes.c_ssize_t(0)
+        unrolled = self._unrolled.address
+        steps = []
+
+        def advance() -> None:
+            points = (z.ctypes.data, count, size, carried, most, lanes, ctypes.byref(following))
+            work = _work(size + carried + 1 + registers)
+            steps.append(self._library.advance(*self._program, unrolled, *points, work))
+
+        _in_threads(advance, [()] * shares)
+        self._unrolled.count(sum(steps) / shares)
+
+    @cached_property
+    def _unrolled(self) -> Unrolled:
+        return Unrolled(self._instructions, bool(self._library.has_avx2()))
 
     def repeated(self, z: Array, p: Array, carried: int, most: int) -> Array:
         """In one call, as a step for a few points costs less than Python's call of it. It changes `z`."""
@@ -157,6 +202,25 @@ class _Program:
             *self._program, *arrays, len(z), sizes[2], carried, most, _work(registers)
         )
         return values[:done]
+
+
+def _shares(work: int, most: int) -> int:
+    """Among how many threads to share out so many instructions times points."""
+    threads = _THREADS.get()
+    return max(min(threads[0], work // _SHARE, most), 1) if threads else 1
+
+
+def _in_threads(task: Callable[..., None], arguments: Sequence[tuple[int, ...]]) -> None:
+    """The task for each, of which this thread takes the first."""
+    threads = _THREADS.get()
+    futures = [threads[1].submit(task, *each) for each in arguments[1:]] if threads else []
+    for each in arguments[:1]:
+        task(*each)
+    for future, each in zip(futures, arguments[1:]):
+        if future.cancel():  # its thread has not woken yet, as on a busy machine
+            task(*each)
+        else:
+            future.result()
 
 
 def _work(registers: int) -> int:

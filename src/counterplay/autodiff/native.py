@@ -69,9 +69,16 @@ def compiled(key: str, functions: Sequence[ca.Function]) -> list[ca.Function] | 
     return _built(key, code, (), lambda path: _load(path, [function.name() for function in functions]))
 
 
-def library(code: str, flags: Sequence[str]) -> ctypes.CDLL | None:
-    """Some C code of the package's own, compiled with these further flags; None if it cannot be."""
-    return _built(repr((code, flags)), lambda: code, flags, lambda path: ctypes.CDLL(str(path.absolute())))
+def library(code: str, flags: Sequence[str], key: str | None = None) -> ctypes.CDLL | None:
+    """Some C code of the package's own, compiled with these further flags; None if it cannot be.
+
+    With a `key`, which must stand for both, `cached_library` finds it without the code.
+    """
+    return _built(key or repr((code, flags)), lambda: code, flags, _open)
+
+
+def cached_library(key: str) -> ctypes.CDLL | None:
+    return _from_cache(key, _open)
 
 
 def _from_cache(key: str, load: Callable[[Path], _Loaded]) -> _Loaded | None:
@@ -140,6 +147,10 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 def _load(path: Path, names: Sequence[str]) -> list[ca.Function]:
     return [ca.external(name, str(path.absolute())) for name in names]
+
+
+def _open(path: Path) -> ctypes.CDLL:
+    return ctypes.CDLL(str(path.absolute()))
 
 
 def _stem(key: str) -> str:

@@ -17,6 +17,7 @@ from counterplay.core.arrays import Array
 
 # While set, this collects each table that is called on numbers, with the points as rows.
 CALLS: ContextVar[list[tuple[Lookup, Array]]] = ContextVar("calls")
+_CALLEES: ContextVar[dict[str, "Trace"]] = ContextVar("callees")  # those of the trace under way
 
 
 class Trace:
@@ -33,6 +34,7 @@ class Trace:
         self.inputs = [ca.SX.sym(f"in{index}", size) for index, size in enumerate(sizes)]
         self._lookups: list[TableCall] = []
         self.landmarks = Landmarks()
+        self.callees: dict[str, Trace] = {}  # the traces that it has `called`, by their functions' names
         arguments = self.inputs[:-1] if last else self.inputs
 
         def run() -> object:
@@ -41,12 +43,14 @@ class Trace:
             with watching(Landmarks(**given)) as self.landmarks:
                 return function(*map(symbols_for, arguments))
 
-        token = LOOKUPS.set(self._lookups)
+        lookups = LOOKUPS.set(self._lookups)
+        callees = _CALLEES.set(self.callees)
         try:
             with np.errstate(all="ignore"):
                 self.value = column(nodes_of(with_linear_algebra(run)))
         finally:
-            LOOKUPS.reset(token)
+            LOOKUPS.reset(lookups)
+            _CALLEES.reset(callees)
         self.arguments = [(call.table, call.asked) for call in self._lookups]  # each table, and what with
         self.table_size = sum(table.values.size for table in {call.table for call in self._lookups})
 
@@ -73,14 +77,27 @@ class Trace:
             new.append(column(look_up(call.table, asked, point, call.row.numel())))
         return [*map(symbols_for, ca.substitute(list(outputs), old, new))]
 
-    def function(self, name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:
+    def called(self, *inputs: Array) -> Array:
+        """Its value, as one node of another trace that is under way.
+
+        Nothing is then simplified across the call, so the value has the very bits that it has alone.
+        """
+        _CALLEES.get()[self.whole.name()] = self
+        return symbols_for(self.whole(*(column(nodes_of(values)) for values in inputs)))
+
+    @cached_property
+    def whole(self) -> ca.Function:
+        """The function that gives `value`."""
+        return self.function(f"value_{self.digest[:16]}", self.inputs, [self.value], never_inline=True)
+
+    def function(self, name: str, inputs: list[ca.SX], outputs: list[ca.SX], **options: bool) -> ca.Function:
         """A CasADi function of `value` or its derivatives."""
         clock.check()
         outputs = [ca.densify(output) for output in ca.cse(outputs)]
         for table, _, point, row in reversed(self._lookups):
             clock.check()
             outputs = ca.substitute(outputs, [row], [table.lookup(point)])
-        return ca.Function(name, inputs, outputs)
+        return ca.Function(name, inputs, outputs, options)
 
 
 def column(nodes: Sequence[ca.SX]) -> ca.SX:

@@ -23,22 +23,22 @@ _NO_PARAMETERS = np.zeros(0)
 
 def search(watched: Array, length: Array, upto: Array, radius: float) -> tuple[Array, Array]:
     """What `Event.search` finds, for the distance from the origin less the `radius`."""
-    return in_two_looks((_glance, _passing), watched, length, upto, (radius,), _NO_PARAMETERS)
+    return in_two_looks((glance, _passing), watched, length, upto, (radius,), _NO_PARAMETERS)
 
 
 def in_two_looks(
     looks: tuple[Look, Look], watched: Array, length: Array, upto: Array, more: Sequence[float], p: Array
 ) -> tuple[Array, Array]:
     """A glance at every flight, and a search of those that it leaves in doubt. A point ends with `more`."""
-    glance, passing = looks
+    first_look, second_look = looks
     count = watched.shape[-1]
     points = side_by_side(count, watched.reshape(-1, count).T, length[:, None], upto[:, None], *more)
     sizes = (points.shape[1], len(p))
-    least, when, doubt = _kernel(glance, sizes)(points, p).T
+    least, when, doubt = _kernel(first_look, sizes)(points, p).T
     [doubtful] = (doubt > 0).nonzero()
     if len(doubtful):
         chosen = points.T.take(doubtful, axis=1).T
-        least[doubtful], when[doubtful] = _kernel(passing, sizes)(chosen, p).T
+        least[doubtful], when[doubtful] = _kernel(second_look, sizes)(chosen, p).T
     return least, when
 
 
@@ -47,7 +47,7 @@ def _kernel(look: Look, sizes: tuple[int, int]) -> Evaluate:
     return in_lanes(TracedKernel(look, sizes, 0, eager=True))
 
 
-def _glance(z: Array, p: Array) -> list[Array]:
+def glance(z: Array, p: Array) -> list[Array]:
     """The answers if nothing happens inside the step, and whether something may."""
     first, first_rate, last, last_rate = z[:-3].reshape(4, -1)
     _, upto, radius = z[-3:]

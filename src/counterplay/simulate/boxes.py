@@ -15,7 +15,7 @@ from counterplay.simulate.balls import bisection, in_two_looks
 
 def search(watched: Array, length: Array, upto: Array, numbers: Array) -> tuple[Array, Array]:
     """What `Event.search` finds, for the sign times the signed distance from the box less the radius."""
-    return in_two_looks((_glance, _passing), watched, length, upto, (), numbers)
+    return in_two_looks((glance, _passing), watched, length, upto, (), numbers)
 
 
 def _clearance(position: Array, p: Array) -> Array:
@@ -32,7 +32,7 @@ def _trend(position: Array, velocity: Array, p: Array) -> Array:
     return p[-1] * ((weights * np.sign(position)) @ velocity)
 
 
-def _glance(z: Array, p: Array) -> list[Array]:
+def glance(z: Array, p: Array) -> list[Array]:
     """The answers if nothing happens inside the step, and whether something may."""
     first, first_rate, last, last_rate = z[:-2].reshape(4, -1)
     upto = z[-1]

@@ -17,14 +17,16 @@ from numpy.typing import ArrayLike
 
 from counterplay.autodiff.formula import Formula
 from counterplay.autodiff.functions import named
+from counterplay.autodiff.kernel import TracedKernel
 from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.core.arrays import Array
 from counterplay.models.shapes import Box, Point, Shape
 from counterplay.numerics.extrema import zoom_to_least
 from counterplay.numerics.interpolation import hermite
 from counterplay.numerics.track import Track, Tracks
-from counterplay.simulate import balls, boxes
+from counterplay.simulate import balls, boxes, glances
 from counterplay.simulate.movers import JointStep, Mover, stays_constant
+from counterplay.simulate.routine import Routine
 from counterplay.simulate.tuning import TUNING
 
 Effect = Literal["removes", "ends"]
@@ -75,6 +77,10 @@ class Event:
     def hulls(self) -> list[Hull]:
         """Polytopes outside all of which it cannot happen."""
         return [_EVERYWHERE]
+
+    def routine(self) -> Routine | None:
+        """A glance at one step that can be traced, if it has one. `glances.py` says what that gives."""
+        return None
 
     def search(self, watched: Array, length: Array, upto: Array) -> tuple[Array, Array]:
         """The least clearance in the share `upto` of a step, and the share at which it first is zero.
@@ -233,6 +239,17 @@ class Contact(Event):
             return boxes.search(watched, length, upto, self._box)
         return super().search(watched, length, upto)
 
+    def routine(self) -> Routine | None:
+        places = tuple(tuple(one.indices) for one in (self._place, self._origin) if isinstance(one, Place))
+        if self._still is None and len(places) == 1:
+            return None
+        still = () if self._still is None else self._still.ravel()
+        if self._ball is not None:
+            return Routine(glances.at_ball, (places,), self.bodies, np.append(still, self._ball))
+        if self._box is not None:
+            return Routine(glances.at_box, (places,), self.bodies, np.append(still, self._box))
+        return None
+
     def _within(self, cubic: Array, upto: Array, zooms: int = TUNING.dip_zooms) -> tuple[Array, Array]:
         """A thin shape may lie between the last samples, so a miss by less than their spacing is doubted."""
         least, when = super()._within(cubic, upto, zooms)
@@ -309,6 +326,10 @@ class Bound(Event):
 
     def hulls(self) -> list[Hull]:
         return [Hull([(self._place, np.array([[-self._sign]]))], np.array([-self._sign * self._bound]))]
+
+    def routine(self) -> Routine | None:
+        numbers = np.array([self._bound, self._sign])
+        return Routine(glances.at_bound, tuple(self._place.indices), self.bodies, numbers)
 
     def suits_any_step(self, changing: Mapping[str, Array]) -> bool:
         return True
@@ -391,6 +412,15 @@ class PathLimit(Event):
 
     def dips(self, watched: Array) -> Array:
         return self.clearance(watched[0].T) <= 0  # a new control can break it at once
+
+    def routine(self) -> Routine | None:
+        kernel = self._formula.kernel
+        numbers = np.append(self._allowance, self._constants)
+        return (
+            Routine(glances.at_path, (kernel,), self.bodies, numbers)
+            if isinstance(kernel, TracedKernel)
+            else None
+        )
 
     def suits_any_step(self, changing: Mapping[str, Array]) -> bool:
         return stays_constant(self._formula, changing[self.bodies[0]])

@@ -16,8 +16,8 @@ from counterplay.simulate.events import Flyby, Place, Targets
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.laws import LawFunction, steering
 from counterplay.simulate.movers import Mover
+from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Feedback, Pilot, Schedule
-from counterplay.simulate.simulation import simulate
 from counterplay.simulate.tuning import GUIDANCE
 
 _BODY = "the guided body"

@@ -1,8 +1,9 @@
 """What the simulator moves, and one step of its motion. In shapes, B counts the flights."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.core.arrays import Array, saturate
 from counterplay.numerics.interpolation import hermite
 from counterplay.simulate.pilots import Feedback
+from counterplay.simulate.routine import Routine
 from counterplay.simulate.runge_kutta import StrideLayout, stride_kernel
 from counterplay.simulate.tuning import GUIDANCE, TUNING
 
@@ -176,6 +178,7 @@ class Stepper:
             signals = feedback.signals(np.zeros(1, int), np.zeros((1, 1))).size
             layout = layout._replace(signals=signals, law_constants=feedback.constants.shape[1])
         kernel = stride_kernel(rate.kernel, feedback.law if feedback else None, layout)
+        self._stride = kernel
         few = feedback and len(feedback.constants) <= GUIDANCE.few_flights
         self._kernel = kernel.value if few else in_lanes(kernel)
 
@@ -215,8 +218,21 @@ class Stepper:
         accuracy = Accuracy(position_error, velocity_error, tolerance, first_pace, last_pace)
         return whole._replace(accuracy=accuracy)
 
+    def routine(self) -> Routine | None:
+        """What `step` does without feedback or disturbance, if that can be traced."""
+        if self._offset_bounds or not isinstance(self._stride, TracedKernel):
+            return None
+        numbers = self._nominal if self._own is None else self._own
+        return Routine(_traced_step, (self._stride, len(self.neutral)), (), numbers)
+
     def longest_step(self, longest: float) -> float:
         """`longest`, halved until steps from the start are accurate under the extreme controls."""
+        known = _longest_steps(self._stride, self._start.tobytes(), self._nominal.tobytes())
+        if longest not in known:
+            known[longest] = self._halved(longest)
+        return known[longest]
+
+    def _halved(self, longest: float) -> float:
         bounds = self._limits[:-1].reshape(2, -1)
         controls = np.where(np.isfinite(bounds), bounds, self.neutral + np.sign(bounds))
         start = np.tile(self._start, (2, 1))
@@ -274,3 +290,18 @@ class Stepper:
         motion[0] = x.T  # even if a function that is not traced failed, which voids all of a flight's numbers
         rest = found[4 * states :]
         return Stride(motion, rest[: 2 * controls].reshape(2, controls, count)), rest[2 * controls :]
+
+
+@lru_cache(maxsize=64)
+def _longest_steps(*mover: Hashable) -> dict[float, float]:
+    """Those found so far, as a search flies one mover in many simulations."""
+    return {}
+
+
+def _traced_step(
+    kernel: TracedKernel, controls: int, x: Array, first: Array, last: Array, ends: Array, numbers: Array
+) -> Stride:
+    """That of one flight, whose arrays lack the last axis. `ends` are the step's times."""
+    both = [control + np.zeros(controls) for control in (first, last)]
+    found = kernel.trace.called(np.concatenate([x, *both, ends[:1], ends[1:] - ends[:1]]), numbers)
+    return Stride(found[: 4 * len(x)].reshape(4, -1), found[4 * len(x) :].reshape(2, -1))

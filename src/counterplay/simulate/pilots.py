@@ -13,6 +13,7 @@ from counterplay.core.arrays import Array
 from counterplay.errors import InputError
 from counterplay.numerics.interpolation import interpolate
 from counterplay.ocp.plan import Plan
+from counterplay.simulate.routine import Routine
 
 PolicyFunction: TypeAlias = Callable[[float, Array, dict[str, Array]], ArrayLike]
 
@@ -62,6 +63,17 @@ class Schedule(NamedTuple):
         """The control at one time, or a row for each of many."""
         return interpolate(time, self.time, self.control)
 
+    def pieces(self, times: Array) -> tuple[Array, Array]:
+        """For the times (B,): when each one's piece ends, and its start, first control and slope as a row."""
+        before = self.time[1:].searchsorted(times, side="right")
+        after = np.minimum(before + 1, len(self.time) - 1)
+        start = self.time[before]
+        slope = (self.control[after] - self.control[before]) / (self.time[after] - start + (after == before))[
+            :, None
+        ]
+        ends = np.where(times < start, start, np.where(after == before, np.inf, self.time[after]))
+        return ends, np.column_stack([start, self.control[before], slope * (times >= start)[:, None]])
+
 
 class Feedback(NamedTuple):
     """A law that acts continuously: the simulator evaluates it within each step, and controls the error.
@@ -108,6 +120,10 @@ class Pilot:
         """Whether it remembers nothing, and can serve flights that began at different times."""
         return type(self).decide is Pilot.decide
 
+    def routine(self) -> Routine | None:
+        """What `decide` does, if that can be traced. It is shown the time, and each body's state and play."""
+        return Routine(_nothing, (), (), np.zeros(0)) if type(self).decide is Pilot.decide else None
+
     @property
     def constant_from(self) -> float:
         """The time from which its control is known never to change, whatever it sees."""
@@ -118,6 +134,10 @@ class Pilot:
     def warnings(self) -> list[str]:
         """What the user should know of how it has flown, in sentences."""
         return []
+
+
+def _nothing(*seen: object) -> float:
+    return 0.0
 
 
 class Batched(Pilot):

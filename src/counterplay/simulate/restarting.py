@@ -3,26 +3,21 @@
 In shapes, B counts the flights. None ever drops out.
 """
 
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from counterplay.core.arrays import Array
 from counterplay.simulate.movers import Mover
-from counterplay.simulate.simulation import Simulation
+from counterplay.simulate.staggered import StaggeredSimulation
 
 
-class RestartingSimulation(Simulation):
-    """Each flight keeps the time since it began, and takes the very steps that it would take alone.
-
-    So `time` has the shape (B,), unless all the flights began together. A flight that has ended shows its
-    last states until it begins again.
-    """
+class RestartingSimulation(StaggeredSimulation):
+    """Each flight keeps the time since it began. One that has ended shows its last states meanwhile."""
 
     def __init__(self, movers: Sequence[Mover], *arguments: Any, **options: Any) -> None:
-        super().__init__(movers, *arguments, record=False, **options)
+        super().__init__(movers, *arguments, **options)
         self._until = np.array(list(self.flights.left.values()))
         self._duration = self.flights.duration.copy()
         self._first_stops = self._stop_times.copy()
@@ -33,8 +28,6 @@ class RestartingSimulation(Simulation):
         self._times = [_table(flights.happened, count), _table(flights.least, count)]
         self._zeros = [_table(flights.broke_down, count), _table(flights.costs, count)]
         self._unpaid = _table(self._owing, count)
-        self._nodes = b""  # the schedules' times, for which the `_cuts` hold
-        self._cuts: dict[int, list[float]] = {}  # of a period, by the number of the sample that ends it
 
     @property
     def states(self) -> Mapping[str, Array]:
@@ -74,24 +67,6 @@ class RestartingSimulation(Simulation):
         self._sensor.restart(rows, seed, first)
         self._disturber.restart(rows, seed, first)
         self._sights = None
-
-    def _next_period(self) -> tuple[Any, Iterable[tuple[Any, Any]]]:
-        """A flight that needs fewer steps than others then waits for them."""
-        if isinstance(self._samples, int):
-            return super()._next_period()
-        nodes = b"".join(schedule.time.tobytes() for schedule in self._schedules.values())
-        if nodes != self._nodes:
-            self._nodes = nodes
-            self._cuts.clear()
-        samples, which = np.unique(self._samples, return_inverse=True)
-        each = [self._cuts.get(sample) or self._new_cuts(sample) for sample in samples.tolist()]
-        most = max(map(len, each))
-        cuts = np.array([one + one[-1:] * (most - len(one)) for one in each]).T[:, which]
-        return cuts[-1], itertools.pairwise(cuts)
-
-    def _new_cuts(self, sample: int) -> list[float]:
-        self._cuts[sample] = self._step_times(self._sample_time(sample - 1), self._sample_time(sample))
-        return self._cuts[sample]
 
     def _drop_finished(self, time: float | Array) -> bool:
         ended = self.flights.duration <= time

@@ -8,26 +8,22 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from counterplay.core import clock
 from counterplay.core.arrays import Array
-from counterplay.errors import InputError
 from counterplay.simulate.clocks import Clocks
 from counterplay.simulate.conditions import IDEAL, Conditions, Disturber, Sensor
 from counterplay.simulate.costs import Cost
 from counterplay.simulate.events import Event
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.movers import JointStep, Mover, Stepper, Stride, stays_constant
-from counterplay.simulate.pilots import JUMP, Feedback, Pilot, Schedule, Sight
+from counterplay.simulate.pilots import JUMP, Feedback, Schedule, Sight
 from counterplay.simulate.tuning import TUNING
 
-# From the flights so far, and the time, to whether to abandon them: all of them, or each.
-Enough: TypeAlias = Callable[[Flights, float], bool | Array]
-
-_SLIVER = 10 * JUMP  # of a period: times that are closer count as one
+SLIVER = 10 * JUMP  # of a period: times that are closer count as one
 
 
 class StepOutcome(NamedTuple):
@@ -134,6 +130,11 @@ class Simulation:
             sampled = [stepper for name, stepper in self._steppers.items() if name not in feedback]
             self._longest = min((stepper.longest_step(coarsest) for stepper in sampled), default=period)
 
+    @property
+    def reached(self) -> Any:
+        """The time to which the flights have come: one for them all, or one for each of the batch."""
+        return self.time
+
     def observe(self) -> Mapping[str, Sight]:
         """What each mover sees at the present sample. To ask again draws no new noise."""
         if self._sights is None:
@@ -199,10 +200,10 @@ class Simulation:
     def abandon(self, which: bool | Array) -> None:
         """End some of the flights that are under way: all or none, or as is said for each of the batch."""
         flights = self.flights
-        [dropped] = (which & (flights.duration > self.time))[self._rows].nonzero()
+        [dropped] = (which & (flights.duration > self.reached))[self._rows].nonzero()
         if len(dropped):
             flights.abandoned[self._rows[dropped]] = True
-            self._end(dropped, np.full(len(dropped), self.time))
+            self._end(dropped, np.full(len(self._rows), self.time)[dropped])
             self._sights = None
             self.over = not self._drop_finished(self.time)
 
@@ -222,14 +223,17 @@ class Simulation:
         grain = 1 << max(number.bit_length() - 3, 0)
         size = grain * math.ceil(number / grain)
         if 0 < size < len(self._rows):
-            kept = np.sort(np.argsort(~going, kind="stable")[:size])
-            for name, held in self._held.items():
-                shape = (len(self._rows), len(self._steppers[name].neutral))
-                self._held[name] = np.broadcast_to(held, shape)[kept]
-            self._rows = self._rows[kept]
-            self._states = {name: x.T.take(kept, axis=1).T for name, x in self._states.items()}
-            self._set_stops(self._stop_times.take(kept, axis=1))
+            self._keep(np.sort(np.argsort(~going, kind="stable")[:size]))
         return number > 0
+
+    def _keep(self, kept: Array) -> None:
+        """Compute only the flights `_rows[kept]` from now on."""
+        for name, held in self._held.items():
+            shape = (len(self._rows), len(self._steppers[name].neutral))
+            self._held[name] = np.broadcast_to(held, shape)[kept]
+        self._rows = self._rows[kept]
+        self._states = {name: x.T.take(kept, axis=1).T for name, x in self._states.items()}
+        self._set_stops(self._stop_times.take(kept, axis=1))
 
     def _set_stops(self, times: Array) -> None:
         """From a row for each mover. One table lets a single comparison ask of them all."""
@@ -243,17 +247,18 @@ class Simulation:
 
     def _sample_time(self, sample: int) -> float:
         time = sample * self._period
-        return self._latest if sample and time > self._latest - _SLIVER * self._longest else time
+        return self._latest if sample and time > self._latest - SLIVER * self._longest else time
+
+    def _pieces(self, period: float) -> int:
+        return math.ceil(period / self._longest - SLIVER) or 1
 
     def _step_times(self, begin: float, finish: float) -> list[float]:
         """Cut a period evenly into steps, and at each node of a schedule and kink of a cost."""
-        pieces = math.ceil((finish - begin) / self._longest - _SLIVER) or 1
-        cuts = [begin + (finish - begin) * piece / pieces for piece in range(1, pieces)]
-        cuts += self._kinks
+        cuts = even_cuts(begin, finish, self._pieces(finish - begin)) + self._kinks
         for schedule in self._schedules.values():
             first, last = schedule.time.searchsorted([begin, finish])
             cuts += schedule.time[first:last].tolist()
-        sliver = _SLIVER * (finish - begin)
+        sliver = SLIVER * (finish - begin)
         times = [finish]
         for cut in sorted(cuts, reverse=True):
             if begin + sliver < cut < times[-1] - sliver:
@@ -280,11 +285,7 @@ class Simulation:
         for name, x in self._states.items():
             first = last = self._held[name]
             if schedule := self._schedules.get(name):
-                # The line through two inner points takes the right side of a jump at either end.
-                early = schedule.at(time + length / 4)
-                late = schedule.at(following - length / 4)
-                first = first + (early - (late - early) / 2)
-                last = last + (late + (late - early) / 2)
+                first, last = with_line(first, schedule.at, time, following)
             strides[name] = self._steppers[name].step(x, first, last, time, length, self._rows)
         return JointStep(time, following, np.full(len(self._rows), length), self._rows, strides)
 
@@ -374,39 +375,14 @@ class Simulation:
             self._remove(event.bodies[0], found, times)
 
 
-@np.errstate(all="ignore")
-def simulate(
-    movers: Sequence[Mover],
-    pilots: Mapping[str, Pilot],
-    events: Sequence[Event] = (),
-    *,
-    enough: Enough | None = None,
-    most_samples: float = math.inf,
-    **options: Any,
-) -> Flights:
-    """Fly a `Simulation` with these `options` to its end, under a pilot for each mover.
+def even_cuts(begin: Any, finish: Any, pieces: int) -> list[Any]:
+    """The times between the even pieces of a period."""
+    return [begin + (finish - begin) * piece / pieces for piece in range(1, pieces)]
 
-    `enough` is asked after each period which of the flights under way to abandon. A flight
-    that needs more than `most_samples` raises `InputError`.
-    """
-    constant_from = max(pilot.constant_from for pilot in pilots.values())
-    feedback = {name: pilot.feedback for name, pilot in pilots.items() if pilot.feedback}
-    simulation = Simulation(movers, events, feedback=feedback, **options)
-    samples = 0
-    while samples < most_samples:
-        samples += 1
-        sights = simulation.observe().items()
-        controls = {name: pilots[name].decide(sight) for name, sight in sights if sight.playing[name].any()}
-        simulation.step(controls, {name: pilot.schedule for name, pilot in pilots.items() if pilot.schedule})
-        if not enough and simulation.time - options["period"] >= constant_from and simulation.is_uniform():
-            simulation.hold_to_end()
-        if enough and not simulation.over:
-            simulation.abandon(enough(simulation.flights, simulation.time))
-        if simulation.over:
-            return simulation.finish()
-    cause = (
-        f"nothing has ended the run after {samples:,} samples, which is the limit, at t = {simulation.time:g}"
-    )
-    raise InputError(
-        f"{cause}; give a longer period, or an earlier deadline than {options['end']:g}", "period"
-    )
+
+def with_line(held: Any, line: Callable[[Any], Array], time: Any, following: Any) -> tuple[Array, Array]:
+    """A step's first and last control. Two inner points of the `line` keep clear of a jump at either end."""
+    quarter = (following - time) / 4
+    early = line(time + quarter)
+    late = line(following - quarter)
+    return held + (early - (late - early) / 2), held + (late + (late - early) / 2)

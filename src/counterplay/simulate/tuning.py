@@ -18,6 +18,7 @@ class SimulatorTuning:
     dip_zooms: int = 5  # each narrows the time eightfold; a dip's depth errs by the square of what is left
     crossing_zooms: int = 4  # each narrows it sixteenfold, and a secant through what is left squares that
     bisections: int = 32  # for contact with a ball or a box; these leave 2e-10 of a step
+    leg: int = 64  # periods of a cruise, after which a search may drop the flight; each leg ends in Python
     dense_screen: int = 100_000  # entries of a screen's matrix; beyond that, a sparse one is quicker
     pass_samples: int = 256  # with a flown track's own times, these bracket every pass of a shape
     pass_zooms: int = 10  # these leave under 1e-9 of a bracket

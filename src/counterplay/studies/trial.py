@@ -22,8 +22,8 @@ from counterplay.simulate.flights import Flights
 from counterplay.simulate.laws import STANDARD
 from counterplay.simulate.lqr import Regulator
 from counterplay.simulate.movers import Mover, Stride
+from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Pilot, Schedule
-from counterplay.simulate.simulation import simulate
 from counterplay.simulate.tracking import Reference, Tracker
 
 

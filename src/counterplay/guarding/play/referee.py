@@ -37,13 +37,12 @@ def run_of(
     phrases: dict[str, str],
     period: float,
     conditions: Conditions = IDEAL,
-    until: float | None = None,
+    until: float = math.inf,
 ) -> Run:
     """Fly these pilots once, and keep all that happens. The flight is cut short at any time `until`."""
     game = world.game
     captures = world.captures()
-    enough = None if until is None else lambda _, time: time >= until
-    flights = world.fly(pilots, captures, period, conditions=conditions, record=True, enough=enough)
+    flights = world.fly(pilots, captures, period, conditions=conditions, record=True, until=until)
     exits = tuple(sorted(_exits(world, flights), key=lambda one: one.time))
     plans = {name: flights.plan(name) for name in world.handling}
     tracks = {name: plan.track(world.handling[name].model.position) for name, plan in plans.items()}

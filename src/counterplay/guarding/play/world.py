@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from counterplay.simulate.conditions import IDEAL, Conditions
 from counterplay.simulate.events import Bound, Contact, Event, Leaving, PathLimit, Place
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.movers import Mover
+from counterplay.simulate.piloting import Enough, simulate, simulate_in_legs
 from counterplay.simulate.pilots import Pilot
 from counterplay.simulate.play import MAX_SAMPLES
 from counterplay.simulate.policy import Policy, Seat, World
-from counterplay.simulate.simulation import Enough, simulate
 
 
 class GuardingWorld(World):
@@ -127,22 +128,43 @@ class GuardingWorld(World):
         count: int = 1,
         conditions: Conditions = IDEAL,
         record: bool = False,
-        enough: Enough | None = None,
+        until: float = math.inf,
     ) -> Flights:
-        """Play `count` games at once. Arrival comes first, so that no pass after it is measured."""
+        """Play `count` games at once, as far as the first sample from the time `until` on."""
+        setting = self._setting(captures, period, count)
         return simulate(
-            self.movers,
-            pilots,
-            [*self.limits, self.arrival, *captures],
-            period=period,
-            end=self.game.asset.deadline,
-            count=count,
-            needs=self.evader,
+            pilots=pilots,
             conditions=conditions,
             record=record,
-            enough=enough,
+            until=until,
             most_samples=MAX_SAMPLES,
+            **setting,
         )
+
+    def fly_attempts(
+        self,
+        pilots: Mapping[str, Pilot],
+        captures: list[Contact],
+        period: float,
+        count: int,
+        until: float,
+        enough: Enough,
+    ) -> Flights:
+        """As `fly`, for a search: it compiles whole periods where it can, and drops what has had `enough`."""
+        return simulate_in_legs(
+            pilots=pilots, until=until, enough=enough, **self._setting(captures, period, count)
+        )
+
+    def _setting(self, captures: list[Contact], period: float, count: int) -> dict[str, Any]:
+        """For the simulator. Arrival comes first, so that no pass after it is measured."""
+        return {
+            "movers": self.movers,
+            "events": [*self.limits, self.arrival, *captures],
+            "period": period,
+            "end": self.game.asset.deadline,
+            "count": count,
+            "needs": self.evader,
+        }
 
     def _period(self, fewest: int, most: int) -> float:
         """As 1, 2 or 5 times a power of ten."""

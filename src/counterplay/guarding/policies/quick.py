@@ -4,7 +4,7 @@ A control law's settings may differ from flight to flight, which is how the sear
 solver many teams, in one batch.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from counterplay.autodiff.formula import kernel_of
-from counterplay.autodiff.lanes import Evaluate, in_lanes, side_by_side
+from counterplay.autodiff.kernel import Kernel, TracedKernel
+from counterplay.autodiff.lanes import in_lanes, side_by_side
 from counterplay.autodiff.undefined import dropping_nan
 from counterplay.core.arrays import Array
 from counterplay.errors import InputError
@@ -26,6 +27,7 @@ from counterplay.guarding.policies.shield import shield_of
 from counterplay.guarding.policies.tuning import TUNING, WALLS
 from counterplay.models.shapes import Box, Plane, Polytope
 from counterplay.simulate.pilots import Pilot, Sight
+from counterplay.simulate.routine import Routine
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ class QuickPilot(Pilot):
         rows = np.hstack([value.reshape(len(value), -1) for value in values.values()])
         self._numbers = np.column_stack([np.tile(shared, (len(rows), 1)), rows])
         self._current = np.asfortranarray(self._numbers)
-        self._evaluate: Evaluate | None = None
+        self._kernel: Kernel | None = None  # from the first decision on
 
     def decide(self, sight: Sight) -> Array:
         world = self._world
@@ -157,9 +159,11 @@ class QuickPilot(Pilot):
         time = np.reshape(sight.time, (-1, 1))
         stay = np.minimum(self._leaves - time, world.foresight)
         points = side_by_side(count, time, sight.x, stay, *self._opponents(sight), origin)
-        if self._evaluate is None:
-            self._evaluate = in_lanes(kernel_of(self._law, points[0], self._current[0], 0, self._law.label))
-        controls = self._evaluate(points, self._current if len(self._current) > 1 else self._current[0])
+        if self._kernel is None:
+            self._kernel = kernel_of(self._law, points[0], self._current[0], 0, self._law.label)
+        controls = in_lanes(self._kernel)(
+            points, self._current if len(self._current) > 1 else self._current[0]
+        )
         if detour and self._detours and self._name != world.evader:
             rows = detour.rows
             controls[rows] = self._detours.follow(sight.times[rows], sight.x[rows], detour.ahead)
@@ -167,6 +171,22 @@ class QuickPilot(Pilot):
             return controls
         careful = self._careful[sight.rows] if len(self._careful) > 1 else self._careful
         return self._shield(sight.time, sight.x, controls, careful & sight.playing.get(self._name, True))
+
+    def routine(self) -> Routine | None:
+        """Only in the open, with an asset that stands still, and if it watches all of its opponents."""
+        world = self._world
+        plain = not (self._shield or self._law.moves or isinstance(world.game.asset.shape, Polytope))
+        if (
+            not plain
+            or max(map(len, self._kinds)) > TUNING.watched
+            or not isinstance(self._kernel, TracedKernel)
+        ):
+            return None
+        shared = np.append([self._leaves, world.foresight], world.asset_at(0.0)[0])
+        numbers = side_by_side(len(self._numbers), shared, self._numbers)
+        bodies = (self._name, *(name for kind in self._kinds for name in kind))
+        fixed = (self._kernel, world.game.dimensions)
+        return Routine(_traced_decision, fixed, bodies, numbers if len(numbers) > 1 else numbers[0])
 
     def _detour(self, sight: Sight, origin: Array) -> Detour | None:
         """The way to the goal where a zone hides it, but not for a pursuer that is upon the evader."""
@@ -193,3 +213,14 @@ class QuickPilot(Pilot):
                 ]
             columns += [column for slot in slots for column in slot]
         return columns
+
+
+def _traced_decision(
+    law: TracedKernel, dimensions: int, time: Array, seen: Sequence[tuple[Array, Array]], numbers: Array
+) -> Array:
+    """What `QuickPilot.decide` does there. Each body is seen as its state and whether it plays."""
+    (leaves, foresight), origin, parameters = np.split(numbers, [2, 2 + dimensions])
+    (x, _), *opponents = seen
+    stay = np.minimum(leaves - time, foresight)
+    point = np.concatenate([[time], x, [stay], *(np.append(*one) for one in opponents), origin])
+    return law.trace.called(point, parameters)

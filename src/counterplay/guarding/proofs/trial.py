@@ -82,7 +82,7 @@ def _flights(game: GuardingGame, opening: Plan, strategy: Strategy, quick: bool 
     longer = min(until / TUNING.samples, *(one.longest_period for one in policies.values()))
     for period in (longer, default) if quick and longer > 2 * default else (default,):
         pilots = {name: policy.pilot(world, name, period) for name, policy in policies.items()}
-        flights = world.fly(pilots, captures, period, enough=lambda _, time: time > until)
+        flights = world.fly(pilots, captures, period, until=until)
         crashed = {body.name for body in guards if flights.left[body.name][0] < (body.max_time or world.end)}
         yield _Outcome(not evader_wins(world, flights, captures)[0], crashed)
 

@@ -75,24 +75,26 @@ class Attempts:
         have little to go by.
         """
         world = self.world
-        latest = latest or self.horizon
         decided_at = np.full(count, np.inf)
 
-        def enough(flights: Flights, time: float) -> bool | Array:
-            if time >= latest:
-                return True
+        def enough(flights: Flights, times: Array) -> bool | Array:
             closest = self._closest(flights)
             hopeless = self._ceiling(closest) <= floors
             if stragglers is None:
                 return hopeless
-            going = (flights.duration > time) & ~hopeless
-            decided_at[(closest < 1) & (decided_at == np.inf)] = time + TUNING.flying_on * world.time_scale
-            if going.sum() <= stragglers * (1 - hopeless.mean()) or (decided_at[going] <= time).all():
+            going = (flights.duration > times) & ~hopeless
+            ended = (flights.duration <= times) & ~flights.abandoned
+            captured = (closest < 1) & (decided_at == np.inf)
+            decided_at[captured] = times[captured] + TUNING.flying_on * world.time_scale
+            if (decided_at <= times)[going].all() or (ended.any() and self._scores(flights)[ended].max() > 1):
                 return True
-            ended = (flights.duration <= time) & ~flights.abandoned
-            return hopeless | bool(ended.any() and (self._scores(flights)[ended] > 1).any())
+            few = going.sum() <= stragglers * (1 - hopeless.mean())
+            # One that is merely behind the others' clocks is no straggler.
+            return hopeless | (few & (times >= flights.duration.max(where=ended, initial=0.0)))
 
-        flights = world.fly(pilots, self._captures, period or self.period, count, enough=enough)
+        flights = world.fly_attempts(
+            pilots, self._captures, period or self.period, count, latest or self.horizon, enough
+        )
         closest = self._closest(flights)
         cut = flights.abandoned & (flights.duration < self.horizon)
         waited = cut & (self._ceiling(closest) > floors)

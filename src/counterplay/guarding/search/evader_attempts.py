@@ -90,9 +90,7 @@ class EvaderAttempts(Attempts):
         """What the evader flies in each attempt (B, n), through any capture and up to the horizon."""
         world = self.world
         pilots = {**defence, **self.pilots(parameters)}
-        flights = world.fly(
-            pilots, [], period, len(parameters), record=True, enough=lambda _, time: time >= self.horizon
-        )
+        flights = world.fly(pilots, [], period, len(parameters), record=True, until=self.horizon)
         return [flights.plan(world.evader, row) for row in range(len(parameters))]
 
     def margin(self, score: float) -> float | None:

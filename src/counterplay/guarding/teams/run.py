@@ -144,11 +144,10 @@ def team_run_of(
     phrases: dict[str, str],
     period: float,
     conditions: Conditions = IDEAL,
-    until: float | None = None,
+    until: float = math.inf,
 ) -> TeamRun:
     """Fly these pilots once, and keep all that happens. The flight is cut short at any time `until`."""
-    enough = None if until is None else lambda _, time: time >= until
-    flights = world.fly(pilots, period, conditions=conditions, record=True, enough=enough)
+    flights = world.fly(pilots, period, conditions=conditions, record=True, until=until)
     duration = float(flights.duration[0])
     exits = {name: one for name in world.seats if (one := _exit(world, flights, name))}
     fates = []

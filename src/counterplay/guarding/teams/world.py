@@ -18,10 +18,10 @@ from counterplay.simulate.conditions import IDEAL, Conditions
 from counterplay.simulate.events import Contact, Event, Place
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.movers import JointStep
+from counterplay.simulate.piloting import Enough, simulate
 from counterplay.simulate.pilots import Pilot
 from counterplay.simulate.play import MAX_SAMPLES
 from counterplay.simulate.policy import Policy, World
-from counterplay.simulate.simulation import Enough, simulate
 
 
 class Pace(NamedTuple):
@@ -132,6 +132,7 @@ class TeamWorld(World):
         conditions: Conditions = IDEAL,
         record: bool = False,
         enough: Enough | None = None,
+        until: float = math.inf,
     ) -> Flights:
         """Play `count` games at once, each until the deadline or until no evader is in play."""
         return simulate(
@@ -146,6 +147,7 @@ class TeamWorld(World):
             conditions=conditions,
             record=record,
             enough=enough,
+            until=until,
             most_samples=MAX_SAMPLES,
         )
 

@@ -22,9 +22,9 @@ from counterplay.ocp.settings import SolverSettings
 from counterplay.simulate.conditions import Conditions
 from counterplay.simulate.costs import Cost
 from counterplay.simulate.movers import Mover
+from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Pilot, Schedule, Sight
 from counterplay.simulate.policy import FlyPlan, Policy, Seat, World
-from counterplay.simulate.simulation import simulate
 
 _SHARED = "the shared state"
 
