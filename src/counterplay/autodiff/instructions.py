@@ -6,7 +6,7 @@ bits. That about halves a control law, in which each of NumPy's `maximum` would 
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import casadi as ca
@@ -23,6 +23,7 @@ OPERATIONS = f"POINT PARAMETER OUTPUT CONST CELL COLUMN {_ARITHMETIC} {_FUSED}".
 _CODES = {name: code for code, name in enumerate(OPERATIONS)}
 _NAMES = {getattr(ca, f"OP_{name}"): name for name in _ARITHMETIC.split()}
 UNUSED = 0  # which is a register all the same, as the interpreter points at it
+_FEW_KNOTS = 24  # to compare a point with each of so many is as quick as to search among them
 _PASSING_NAN = {"FMIN": "MINIMUM", "FMAX": "MAXIMUM"}
 
 
@@ -84,8 +85,7 @@ class _Graph:
             elif operation == ca.OP_OUTPUT:
                 self._added(_Node("OUTPUT", (held[given[0]],), made[1]))
             elif operation == ca.OP_CONST:
-                self.data.append(function.instruction_constant(index))
-                held[made[0]] = self._added(_Node("CONST", (), len(self.data) - 1, self.data[-1]))
+                held[made[0]] = self._constant(function.instruction_constant(index))
             elif operation == ca.OP_CALL and trace.callees.get(symbols[index].which_function().name()):
                 callee = _graph_of(trace.callees[symbols[index].which_function().name()])
                 held.update(zip(made, self._called(callee, [held[one] for one in given])))
@@ -98,6 +98,10 @@ class _Graph:
     def _added(self, node: _Node) -> _Node:
         self.nodes.append(node)
         return node
+
+    def _constant(self, value: float) -> _Node:
+        self.data.append(value)
+        return self._added(_Node("CONST", (), len(self.data) - 1, value))
 
     def _called(self, callee: "_Graph", arguments: list[_Node]) -> list[_Node]:
         """Its values, from a copy of its nodes."""
@@ -119,6 +123,21 @@ class _Graph:
                 copies[node] = self._added(_Node(node.operation, operands, node.place + shift, node.constant))
         return [values[place] for place in range(len(values))]
 
+    def _cell(self, point: _Node, knots: Array) -> _Node | None:
+        """By arithmetic, which takes all the lanes at once, if the knots are even or few."""
+
+        def of(operation: str, one: _Node, other: _Node | float) -> _Node:
+            operands = (one, other if isinstance(other, _Node) else self._constant(float(other)))
+            return self._added(_Node(operation, operands))
+
+        if np.ptp(np.diff(knots)) == 0:  # as in `cell_lookup`. A column's index is rounded down
+            cell = of("DIV", of("SUB", point, knots[0]), knots[1] - knots[0])
+            return of("FMIN", of("FMAX", cell, 0), len(knots) - 2)
+        if len(knots) > _FEW_KNOTS:
+            return None
+        passed = [self._added(_Node("LE", (self._constant(knot), point))) for knot in knots[1:-1].tolist()]
+        return reduce(partial(of, "ADD"), passed)
+
     def _looked_up(self, table: Lookup, point: _Node, columns: int) -> list[_Node]:
         """A table of one axis lies in the data as its count of knots, those, and each column."""
         name = table.lookup.name()
@@ -127,7 +146,7 @@ class _Graph:
             self._places[name] = len(self.data)
             cells = table.lookup((knots[None, :-1] + knots[None, 1:]) / 2).full()
             self.data += [len(knots), *knots, *cells.ravel()]
-        cell = self._added(_Node("CELL", (point,), self._places[name]))
+        cell = self._cell(point, knots) or self._added(_Node("CELL", (point,), self._places[name]))
         places = self._places[name] + 1 + len(knots) + (len(knots) - 1) * np.arange(columns)
         return [self._added(_Node("COLUMN", (cell,), place)) for place in places.tolist()]
 

@@ -49,15 +49,10 @@ enum { WIDE = 64 };
 #define DO_LESS_PRODUCT(x, y, w) (x - y * w)
 
 /* The last knot of a table, but for the very last, that is no more than x. The table is its count of knots, and
-   those. Many tables are even, so the cell that would then hold x is tried before any search. */
+   those. */
 static inline double cell_of(double x, const double *table) {
-  const double *knots = table + 1;
-  int cells = (int)table[0] - 1;
-  double even = (x - knots[0]) * (cells / (knots[cells] - knots[0]));
-  int low = even > 0 && even < cells ? (int)even : 0;
-  if (knots[low] <= x && x < knots[low + 1]) return low;
-  low = 0;
-  for (int span = cells; span > 1; span -= span / 2)
-    low += knots[low + span / 2] <= x ? span / 2 : 0;
+  int low = 0;
+  for (int span = (int)table[0] - 1; span > 1; span -= span / 2)
+    low += table[1 + low + span / 2] <= x ? span / 2 : 0;
   return low;
 }

@@ -57,6 +57,10 @@ class Attempts:
         """The parameters' mean and spread with which each island starts, with shape (islands, n)."""
         return np.zeros((islands, self.size)), np.ones((islands, self.size))
 
+    def merits(self, scores: Array, ends: Array) -> Array:
+        """By what each island ranks its attempts, from their scores and ends. All have shape (islands, k)."""
+        return scores
+
     def score(
         self,
         pilots: Mapping[str, Pilot],

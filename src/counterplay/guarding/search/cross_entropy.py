@@ -92,7 +92,7 @@ def search(
         mean[island] = lead
         spread[island] = TUNING.lead_spread
     elite = np.zeros((islands, TUNING.elite, attempts.size))
-    elite_scores = np.full((islands, TUNING.elite), -np.inf)
+    elite_merits = np.full((islands, TUNING.elite), -np.inf)
     record = np.full(islands, -np.inf)
     idle = np.zeros(islands, int)
     found = Found.none(attempts)
@@ -101,10 +101,11 @@ def search(
         if not found.flights:
             parameters[0, 0] = 0.0  # the plainest attempt
         flat = parameters.reshape(-1, attempts.size)
-        hurried = (found.flights // len(flat) + 1) % TUNING.patient_every
+        # An evader that is held up for long is the pursuers' best hope, so those flights are all waited for.
+        hurried = attempts.against == "pursuers" and (found.flights // len(flat) + 1) % TUNING.patient_every
         stragglers = int(TUNING.stragglers * len(flat)) if hurried else 0
         pilots = {**defence(), **attempts.pilots(flat)}
-        floors = elite_scores[:, -1].repeat(TUNING.island)  # what is no better changes nothing
+        floors = elite_merits[:, -1].repeat(TUNING.island)  # what is no better changes nothing
         scores, ends = attempts.score(pilots, len(flat), stragglers=stragglers, floors=floors)
         found = found.joined(Found(attempts, flat, scores, ends, len(flat)))
         if on_batch:
@@ -113,10 +114,11 @@ def search(
             break
 
         pool = np.concatenate([elite, parameters], axis=1)
-        pool_scores = np.hstack([elite_scores, scores.reshape(islands, TUNING.island)])
-        order = np.argsort(-pool_scores, axis=1, kind="stable")[:, : TUNING.elite]
+        merits = attempts.merits(scores.reshape(islands, -1), ends.reshape(islands, -1))
+        pool_merits = np.hstack([elite_merits, merits])
+        order = np.argsort(-pool_merits, axis=1, kind="stable")[:, : TUNING.elite]
         elite = np.take_along_axis(pool, order[..., None], axis=1)
-        elite_scores = np.take_along_axis(pool_scores, order, axis=1)
+        elite_merits = np.take_along_axis(pool_merits, order, axis=1)
         # The spread is taken about the old mean, which keeps it wide along the way that the mean is moving.
         spread = np.sqrt(
             TUNING.memory * spread**2
@@ -124,13 +126,13 @@ def search(
         )
         mean = elite.mean(axis=1, keepdims=True)
 
-        level = elite_scores.mean(axis=1)
+        level = elite_merits.mean(axis=1)
         idle = np.where(level > record + TUNING.progress, 0, idle + 1)
         record = np.where(idle == 0, level, record)
         stale = idle >= TUNING.patience
         mean[stale] = first_mean[stale]
         spread[stale] = first_spread[stale]
-        elite_scores[stale] = -np.inf
+        elite_merits[stale] = -np.inf
         record[stale] = -np.inf
     # One that was left soon after its capture may never arrive, and must not make a hold look thin.
     if TUNING.thin < found.scores[0] <= 1:

@@ -60,6 +60,16 @@ class PursuerAttempts(Attempts):
             settings[key] = np.clip(usual + change, *declared.allowed)
         return settings
 
+    def merits(self, scores: Array, ends: Array) -> Array:
+        """Every other island seeks to hold the evader up.
+
+        An evader that is made to come round again may be captured then. The first pass, which is the closest
+        until that happens, gives no sign of it.
+        """
+        merits = scores.copy()
+        merits[1::2] = ends[1::2] / self.horizon
+        return merits
+
     def margin(self, score: float) -> float | None:
         return (1 / score - 1) * self.world.game.capture_radius if 0 < score <= 1 else None
 
