@@ -112,6 +112,17 @@ EXPORT ptrdiff_t repeat(const int *code, ptrdiff_t length, const double *data, d
   return done;
 }
 
+/* One point at a time. Each of the `count` rows of z has `size` entries, of which the first `carried` are set to
+   the values of the row before, if there is one. It ends after values that are not all finite. */
+EXPORT void scan(const int *code, ptrdiff_t length, const double *data, double *z, const double *p, double *result,
+                 ptrdiff_t count, ptrdiff_t size, ptrdiff_t carried, double *work) {
+  for (int finite = 1; finite && count--; z += size, result += carried) {
+    block(code, code + COLUMNS * length, data, z, p, 1, result, 1, 0, work, 1);
+    for (ptrdiff_t k = 0; k < carried; k++) finite &= isfinite(result[k]) != 0;
+    if (count) memcpy(z + size, result, carried * sizeof *z);
+  }
+}
+
 /* A program as machine code. Its point and its result have WIDE numbers for each entry, of which `width` count. */
 typedef void Unrolled(const double *data, const double *z, double *result, double *work, int width);
 

@@ -26,7 +26,7 @@ from counterplay.autodiff.kernel import Kernel, TracedKernel
 from counterplay.autodiff.trace import Trace
 from counterplay.autodiff.unrolled import Unrolled, source_of
 from counterplay.core import clock
-from counterplay.core.arrays import Array
+from counterplay.core.arrays import Array, all_finite
 
 # From points (B, n), and parameters (B, q) or (q,), to values (B, m). It is quickest on arrays whose columns
 # are contiguous, and gives such a one, as NumPy too is several times quicker on those when they are narrow.
@@ -34,6 +34,7 @@ Evaluate: TypeAlias = Callable[[Array, Array], Array]
 
 _WIDTH = 64  # points that each instruction takes at once: enough to hide its dispatch, and stay in cache
 _NARROW = 8  # and those that it takes where there are few
+_SCANNED = 32  # steps in one of CasADi's scans, which cannot end early
 _FLAGS = ("-O3", "-fno-trapping-math")
 _SHARE = 700_000  # instructions times points for a thread: several times what it costs to wake one
 
@@ -76,6 +77,21 @@ def repeated(evaluate: Evaluate, z: Array, p: Array, carried: int, most: int) ->
         if not z[:, carried - 1].any():
             break
     return np.array(steps)
+
+
+def scanned(kernel: Kernel, start: Array, rest: Array, p: Array) -> Array:
+    """What `Kernel.scan` gives, up to the first value that is not finite. Those after it mean nothing."""
+    program = in_lanes(kernel)
+    if isinstance(program, _Program):
+        return program.scan(start, rest, p)
+    values = np.full((len(rest), len(start)), np.nan)
+    for first in range(0, len(rest), _SCANNED):
+        part = slice(first, first + _SCANNED)
+        values[part] = kernel.scan(start, rest[part], p)
+        start = values[part][-1]
+        if not all_finite(start):
+            break
+    return values
 
 
 def advanced(evaluate: Evaluate, z: Array, carried: int, most: int) -> Array:
@@ -133,6 +149,8 @@ def _interpreter() -> ctypes.CDLL | None:
     library.run.restype = None
     library.repeat.argtypes = library.run.argtypes
     library.repeat.restype = number
+    library.scan.argtypes = [pointer, number, *[pointer] * 4, *[number] * 3, pointer]
+    library.scan.restype = None
     library.advance.argtypes = [pointer, number, *[pointer] * 3, *[number] * 5, *[pointer] * 2]
     library.advance.restype = number
     return library
@@ -164,6 +182,19 @@ class _Program:
         shares = _shares(count * len(code), count // _WIDTH)
         edges = [*range(0, count, _WIDTH * max(math.ceil(count / shares / _WIDTH), 1)), count]
         _in_threads(run, list(itertools.pairwise(edges)))
+        return values
+
+    def scan(self, start: Array, rest: Array, p: Array) -> Array:
+        clock.check()
+        _, _, registers, sizes = self._instructions
+        z = np.empty((len(rest), sizes[0]))
+        z[:1, : len(start)] = start
+        z[:, len(start) :] = rest
+        p = np.ascontiguousarray(p, float)
+        assert (*p.shape, len(start)) == sizes[1:]
+        values = np.full((len(z), len(start)), np.nan)
+        arrays = (z.ctypes.data, p.ctypes.data, values.ctypes.data)
+        self._library.scan(*self._program, *arrays, *z.shape, len(start), _work(registers))
         return values
 
     def advance(self, z: Array, carried: int, most: int) -> None:

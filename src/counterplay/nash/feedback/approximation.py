@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from counterplay.core.arrays import Array, all_finite, finite
+from counterplay.nash.feedback.equations import QuadraticGame
 from counterplay.nash.feedback.penalty import Penalty, Pressure, points_of
 from counterplay.nash.feedback.policy import AffineLaw
-from counterplay.nash.feedback.riccati import QuadraticGame, RiccatiSolution
+from counterplay.nash.feedback.riccati import RiccatiSolution
 from counterplay.nash.feedback.tuning import FEEDBACK
 from counterplay.numerics.interpolation import interpolate
 from counterplay.ocp.shooting.programme import Mover, Programme, Term, width

@@ -10,7 +10,8 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from counterplay.autodiff.formula import Formula
-from counterplay.autodiff.kernel import Inner, Kernel, TracedKernel
+from counterplay.autodiff.kernel import Inner, TracedKernel
+from counterplay.autodiff.lanes import scanned
 from counterplay.core.arrays import Array
 from counterplay.nash.feedback.penalty import is_constrained
 from counterplay.nash.feedback.policy import AffineLaw
@@ -18,11 +19,10 @@ from counterplay.nash.feedback.tuning import FEEDBACK
 from counterplay.numerics.interpolation import interpolate
 from counterplay.numerics.runge_kutta import runge_kutta
 from counterplay.ocp.constraints.path import PathLimits
-from counterplay.ocp.shooting.programme import Flow, Limit, Mover, Programme, Term, width
+from counterplay.ocp.shooting.programme import Flow, Limit, Mover, Programme, Term, TracedStep, width
 from counterplay.ocp.shooting.stiff import StiffFlow
 
 _INSTANTS = (0.0, 0.5, 1.0)  # of a Runge-Kutta step
-_RAMP = np.array([[1 - share, share] for share in _INSTANTS])  # the weights there of its first and last input
 
 
 class Steering:
@@ -143,24 +143,34 @@ class FeedbackFlow:
         self._kept: dict[bytes, Array] = {}
 
     def steps(self, start: Array, rest: Array) -> Array:
-        steering = self._steering
-        law = steering.law
-        own = steering.own
-        times = rest[:, -2:-1] + rest[:, -1:] * _INSTANTS
-        laws = steering.affine(times.ravel()).reshape(*times.shape, len(law.lower), -1).copy()
-        laws[:, :, own, -1] += _RAMP @ rest[:, :-2].reshape(len(rest), 2, width(own))
-        kernel = self._dynamics.kernel
-        if isinstance(kernel, TracedKernel) and law.gain[0].size <= FEEDBACK.most_traced_gains:
-            arguments = np.concatenate([rest[:, -2:], laws.reshape(len(rest), -1)], axis=1)
-            return _step_kernel(kernel, len(law.lower)).scan(start, arguments, self._bounds)
+        if traced := self.traced(rest):
+            return scanned(
+                traced.kernel, start, np.concatenate([rest, traced.more], axis=1), traced.parameters
+            )
 
         def dynamics(point: Array) -> Array:
             return self._dynamics.value(point[None])[0]
 
         states = np.empty((len(rest), len(start)))
-        for index, (time, length) in enumerate(rest[:, -2:]):
-            start = states[index] = _step(dynamics, start, time, length, laws[index], law.lower, law.upper)
+        for index, (arguments, laws) in enumerate(zip(rest, self._laws(rest))):
+            start = states[index] = _step(dynamics, self._steering.own, start, arguments, laws, self._bounds)
         return states
+
+    def traced(self, rest: Array) -> TracedStep | None:
+        """It also takes the law at each of a step's instants."""
+        rate = self._dynamics.kernel
+        law = self._steering.law
+        if not isinstance(rate, TracedKernel) or law.gain[0].size > FEEDBACK.most_traced_gains:
+            return None
+        own = self._steering.own
+        kernel = _step_kernel(rate, len(law.lower), own.start, own.stop)
+        return TracedStep(kernel, self._laws(rest).reshape(len(rest), -1), self._bounds)
+
+    def _laws(self, rest: Array) -> Array:
+        """With shape (S, 3, m, n + 1)."""
+        times = rest[:, -2:-1] + rest[:, -1:] * _INSTANTS
+        laws = self._steering.affine(times.ravel())
+        return laws.reshape(*times.shape, *laws.shape[1:])
 
     def step_jacobians(self, arguments: Array, scale: Array) -> Array:
         """Those of linear dynamics are the same on every flight in which the same controls are saturated."""
@@ -285,33 +295,32 @@ def _make_room(kept: dict[bytes, Array]) -> None:
 
 
 def _step(
-    dynamics: Callable[[Array], Array],
-    x: Array,
-    time: float,
-    length: float,
-    laws: Array,
-    lower: Array,
-    upper: Array,
+    dynamics: Callable[[Array], Array], own: slice, x: Array, arguments: Array, laws: Array, bounds: Array
 ) -> Array:
-    """On numbers or on symbols. `laws` (3, m, n + 1) holds the law at each of the instants."""
+    """On numbers or on symbols, from (first v, last v, t, h) and the law (3, m, n + 1) at each instant."""
+    first, last = arguments[:-2].reshape(2, width(own))
+    time, length = arguments[-2:]
+    lower, upper = bounds.reshape(2, -1)
 
     def rate_at(x: Array, share: float) -> Array:
         affine = laws[_INSTANTS.index(share)]
-        control = np.minimum(np.maximum(affine[:, -1] - affine[:, :-1] @ x, lower), upper)
+        wanted = affine[:, -1] - affine[:, :-1] @ x
+        wanted[own] = wanted[own] + (1 - share) * first + share * last
+        control = np.minimum(np.maximum(wanted, lower), upper)
         return dynamics(np.concatenate([x, control, [time + share * length]]))
 
     return runge_kutta(rate_at, x, length)
 
 
-@lru_cache(maxsize=16)
-def _step_kernel(rate: TracedKernel, controls: int) -> Kernel:
-    """From (x, t, h) and the law at each of the instants; its parameters are the bounds."""
-    states = rate.outputs
+@lru_cache(maxsize=64)
+def _step_kernel(rate: TracedKernel, controls: int, first_own: int, beyond_own: int) -> TracedKernel:
+    """Its parameters are the bounds."""
+    own = slice(first_own, beyond_own)
+    sizes = np.cumsum([rate.outputs, 2 * width(own) + 2, len(_INSTANTS) * controls * (rate.outputs + 1)])
 
     def step(z: Array, p: Array) -> Array:
-        laws = z[states + 2 :].reshape(len(_INSTANTS), controls, states + 1)
+        x, arguments, laws = np.split(z, sizes[:2])
         dynamics = partial(rate.within, p=p[:0])
-        return _step(dynamics, z[:states], z[states], z[states + 1], laws, p[:controls], p[controls:])
+        return _step(dynamics, own, x, arguments, laws.reshape(len(_INSTANTS), controls, -1), p)
 
-    size = states + 2 + len(_INSTANTS) * controls * (states + 1)
-    return TracedKernel(step, (size, 2 * controls), 0, eager=False)
+    return TracedKernel(step, (int(sizes[-1]), 2 * controls), 0, eager=False)

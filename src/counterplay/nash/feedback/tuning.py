@@ -55,6 +55,7 @@ class FeedbackTuning:
     unseen: float = 1e-5  # a difference between stages under this share of the value is not instability
     shortest_step: float = 1e-7  # of an interval: a value that needs shorter steps is escaping to infinity
     most_steps: int = 2500  # and so is one that needs more
+    most_compiled_states: int = 40  # beyond this, NumPy's products are as quick as plain loops in C
     implicit_iterations: int = 5  # of Newton's method in a stiff step, which leaves out the players' coupling
     implicit_difference: float = 0.02  # of a value, between such a step and its halves; it errs by the square
 

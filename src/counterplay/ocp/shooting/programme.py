@@ -15,11 +15,20 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from counterplay.autodiff.formula import Formula
+from counterplay.autodiff.kernel import TracedKernel
 from counterplay.core.arrays import Array, saturate
 from counterplay.numerics.track import Track
 from counterplay.ocp.constraints.base import Pointwise
 from counterplay.ocp.shooting.tuning import SQP
 from counterplay.ocp.transcription.dynamics import Dynamics
+
+
+class TracedStep(NamedTuple):
+    """A kernel that takes a step's arguments, followed by its row of `more`."""
+
+    kernel: TracedKernel
+    more: Array
+    parameters: Array
 
 
 class Flow(Protocol):
@@ -32,6 +41,9 @@ class Flow(Protocol):
         """The state after each step, whose other arguments are the rows of `rest`."""
 
     def step_jacobians(self, arguments: Array, scale: Array) -> Array: ...
+
+    def traced(self, rest: Array) -> TracedStep | None:
+        """Those steps as a kernel, if they are one."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,12 @@ class PlainFlow:
 
     def step_jacobians(self, arguments: Array, scale: Array) -> Array:
         return self.dynamics.step.jacobian(arguments, self.dynamics.constants, scale)[1]
+
+    def traced(self, rest: Array) -> TracedStep | None:
+        step = self.dynamics.step
+        return (
+            TracedStep(step, rest[:, :0], self.dynamics.constants) if isinstance(step, TracedKernel) else None
+        )
 
 
 class Term(NamedTuple):

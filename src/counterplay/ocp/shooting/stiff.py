@@ -42,6 +42,9 @@ class StiffFlow:
             return np.vstack([first, np.full((len(rest) - len(first), len(start)), np.nan)])
         return np.vstack([first, self.steps(first[-1], rest[len(first) :])])
 
+    def traced(self, rest: Array) -> None:
+        """An implicit step is no single kernel."""
+
     def step_jacobians(self, arguments: Array, scale: Array) -> Array:
         return self._step(arguments, scale)[1]
 

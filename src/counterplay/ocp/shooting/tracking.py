@@ -5,13 +5,17 @@ second order alone, so Newton's method keeps its rate (Hauser, "A Projection Ope
 Optimization of Trajectory Functionals").
 """
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from counterplay.autodiff.kernel import TracedKernel
+from counterplay.autodiff.lanes import scanned
 from counterplay.core.arrays import Array
 from counterplay.numerics import lqr
-from counterplay.ocp.shooting.programme import Mover, subdivided, width, within
+from counterplay.ocp.shooting.programme import Flow, Mover, subdivided, width, within
 from counterplay.ocp.shooting.rollout import Rollout
 from counterplay.ocp.shooting.tuning import SQP
 
@@ -23,6 +27,13 @@ class _StepRegulator(NamedTuple):
     driven: Array  # (m,): which of the plant's controls are theirs
     moved: Array  # (K, nx): what the whole step does to the states at the nodes, to first order
     gains: Array  # (K - 1, m, nx + m): from the miss in (x, u) at a node to the correction of the next u
+
+
+class _Layout(NamedTuple):
+    states: int
+    controls: int
+    driven: tuple[int, ...]
+    stride: int
 
 
 class TrackedStep:
@@ -40,7 +51,6 @@ class TrackedStep:
         points = self._rollout.points
         stride = programme.stride
         inputs = np.clip(self._rollout.inputs + share * self._change, *programme.bounds)
-        ramp = np.linspace(0, 1, stride + 1)[:, None]
         for index, (movers, driven, moved, gains) in self._regulators.items():
             plant = programme.plants[index]
             wanted = points[::stride, plant.states] + share * moved
@@ -49,15 +59,11 @@ class TrackedStep:
             upper = np.concatenate([one.upper for one in movers])
             controls = points[:, plant.controls]
             rest = np.hstack([controls[:-1], controls[1:], points[:-1, -1:], np.diff(points[:, -1:], axis=0)])
-            flown = planned.copy()
-            state = plant.start
-            for node, (gain, steps) in enumerate(zip(gains, rest.reshape(len(gains), stride, -1))):
-                miss = np.concatenate([state - wanted[node], flown[node] - planned[node]])
-                flown[node + 1] = np.minimum(np.maximum(planned[node + 1] - gain @ miss, lower), upper)
-                line = flown[node] + ramp * (flown[node + 1] - flown[node])
-                steps[:, driven] = line[:-1]
-                steps[:, driven + controls.shape[1]] = line[1:]
-                state = plant.flow.steps(state, steps)[-1]
+            aims = np.hstack([wanted[:-1], planned[:-1], planned[1:], gains.reshape(len(gains), -1)])
+            layout = _Layout(len(plant.start), controls.shape[1], tuple(driven.tolist()), stride)
+            start = np.append(plant.start, planned[0])
+            later = _flown(plant.flow, layout, start, aims, rest, np.append(lower, upper))
+            flown = np.vstack([planned[0], later[:, layout.states :]])
             first = 0
             for one in movers:
                 inputs[one.inputs] = flown[:, first : first + width(one.controls)].ravel()
@@ -104,3 +110,61 @@ class TrackedStep:
             maps[:, :states, states:] += jacobian[:, :, states + driven] @ line[step]
             maps[:, :states, states:] += jacobian[:, :, states + controls + driven] @ line[step + 1]
         return maps
+
+
+def _flown(flow: Flow, layout: _Layout, start: Array, aims: Array, rest: Array, bounds: Array) -> Array:
+    """The state and the driven controls at each later node, from the `rest` of each step's arguments."""
+    traced = flow.traced(rest) if layout.stride <= SQP.most_traced_stride else None
+    if traced:
+        kernel = _interval_kernel(traced.kernel, layout, aims.shape[1])
+        steps = np.hstack([rest, traced.more]).reshape(len(aims), -1)
+        return scanned(kernel, start, np.hstack([aims, steps]), np.append(bounds, traced.parameters))
+    found = [start]
+    for aim, steps in zip(aims, rest.reshape(len(aims), layout.stride, -1)):
+        found.append(
+            _interval(lambda x, rows: flow.steps(x, rows)[-1], layout, found[-1], aim, steps, bounds)
+        )
+    return np.array(found[1:])
+
+
+def _interval(
+    fly: Callable[[Array, Array], Array],
+    layout: _Layout,
+    here: Array,
+    aim: Array,
+    steps: Array,
+    bounds: Array,
+) -> Array:
+    """From the state and the driven controls at a node to those at the next, on numbers or on symbols.
+
+    The `aim` is what was wanted of both here, the next controls as planned, and the gain.
+    """
+    states, controls, driven, stride = layout
+    planned = aim[len(here) :][: len(driven)]
+    gain = aim[len(here) + len(driven) :].reshape(len(driven), -1)
+    lower, upper = bounds.reshape(2, -1)
+    following = np.minimum(np.maximum(planned - gain @ (here - aim[: len(here)]), lower), upper)
+    line = here[states:] + np.arange(stride + 1)[:, None] / stride * (following - here[states:])
+    steps[:, driven] = line[:-1]
+    steps[:, np.add(driven, controls)] = line[1:]
+    return np.concatenate([fly(here[:states], steps), following])
+
+
+@lru_cache(maxsize=64)
+def _interval_kernel(step: TracedKernel, layout: _Layout, aim_size: int) -> TracedKernel:
+    """Its parameters are the bounds, and then the step's."""
+    arguments, constants = (one.numel() for one in step.trace.inputs)
+    carried = layout.states + len(layout.driven)
+    limits = 2 * len(layout.driven)
+
+    def interval(z: Array, p: Array) -> Array:
+        def fly(x: Array, rows: Array) -> Array:
+            for row in rows:
+                x = step.trace.called(np.concatenate([x, row]), p[limits:])
+            return x
+
+        here, aim, steps = np.split(z, [carried, carried + aim_size])
+        return _interval(fly, layout, here, aim, steps.reshape(layout.stride, -1).copy(), p[:limits])
+
+    size = carried + aim_size + layout.stride * (arguments - layout.states)
+    return TracedKernel(interval, (size, limits + constants), 0, eager=False)

@@ -74,6 +74,7 @@ class SQPTuning:
     shares: tuple[float, ...] = (1.0, 0.4, 0.1)  # of a step. Below these, a new direction does better
     acceptance: float = 0.9  # of its prediction, by which a step may fall short: Armijo's rule with 0.1
     tracking_effort: float = 0.1  # the weight on correcting the controls: light, as the states are to follow
+    most_traced_stride: int = 8  # steps in an interval, beyond which Python's share of a tracked one is small
     restorations: int = 3  # steps at the end, each of which about squares the violation
     restorable: float = 1e3  # times the tolerance: a larger violation needs ordinary steps
 
