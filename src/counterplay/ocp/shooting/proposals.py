@@ -70,7 +70,8 @@ class Proposer:
             symmetric=programme.separate,
         )
         self._corners = corners_of(here.rollout)
-        likely = (self._game.value > -SQP.nearly_active) | (multipliers[here.group, here.sample] > 0)
+        self._pressed = multipliers[here.group, here.sample] > 0
+        likely = (self._game.value > -SQP.nearly_active) | self._pressed
         self._chosen = likely & (jacobian.any(axis=1) | (value > 0))
 
     def step(self, proximal: float, penalty: float, restoring: bool = False) -> Proposal | None:
@@ -83,10 +84,11 @@ class Proposer:
         matrix = self._game.matrix + np.diag(damping)
         gradient = self._game.gradient * (not restoring)
         game = self._game._replace(matrix=matrix, gradient=gradient, penalty=penalty)
-        step = subproblem.solve(game, self._chosen) if restoring else self._with_corners(game)
+        step = subproblem.solve(game, self._chosen, self._pressed) if restoring else self._with_corners(game)
         if step is None or not all_finite(step.change):
             return None
-        self._chosen |= step.multipliers > 0
+        self._pressed = step.multipliers > 0
+        self._chosen |= self._pressed
 
         multipliers = np.zeros((here.groups, len(programme.times)))
         multipliers[here.group, here.sample] = step.multipliers * units.cost / self._row_scales
@@ -114,7 +116,7 @@ class Proposer:
         """Each corner is one more row, scaled so that the penalty for breaking it is what that costs."""
         value, jacobian, forces, mover = self._corners
         if not len(value):
-            return subproblem.solve(game, self._chosen)
+            return subproblem.solve(game, self._chosen, self._pressed)
         unit = self._units.cost * game.penalty
         factors = self._units.extent * self._here.programme.input_sizes / unit
         cornered = game._replace(
@@ -123,7 +125,8 @@ class Proposer:
             forces=np.vstack([game.forces, forces * factors]),
             group=np.append(game.group, self._here.groups + mover),
         )
-        step = subproblem.solve(cornered, np.append(self._chosen, np.ones(len(value), dtype=bool)))
+        every = np.ones(len(value), dtype=bool)
+        step = subproblem.solve(cornered, np.append(self._chosen, every), np.append(self._pressed, ~every))
         return step and step._replace(multipliers=step.multipliers[: len(game.value)])
 
 

@@ -36,10 +36,11 @@ class LinearisedStep(NamedTuple):
     multipliers: Array  # (R,)
 
 
-def solve(subproblem: LinearisedGame, chosen: Array) -> LinearisedStep | None:
+def solve(subproblem: LinearisedGame, chosen: Array, pressed: Array) -> LinearisedStep | None:
     """The step, or None if none is found.
 
     It begins with the `chosen` rows (a mask) and the bounds in contact, and adds any that the answer breaks.
+    The rows that are likely to be `pressed`, another mask, are tried as equations first.
     """
     backend = _QuadraticBackend(subproblem) if subproblem.symmetric else _ComplementaryBackend(subproblem)
     if not backend.regular:
@@ -48,6 +49,7 @@ def solve(subproblem: LinearisedGame, chosen: Array) -> LinearisedStep | None:
     room = np.concatenate([subproblem.upper, -subproblem.lower])
     bounded = room < ACCURACY
     chosen = chosen.copy()
+    pressed = np.append(pressed, np.zeros(len(room), bool))  # and then the bounds
     while True:
         rows = chosen.nonzero()[0]
         bounds = bounded.nonzero()[0]
@@ -56,9 +58,9 @@ def solve(subproblem: LinearisedGame, chosen: Array) -> LinearisedStep | None:
         group = subproblem.group[rows]
         slacks = np.zeros((len(rows) + len(bounds), len(set(group))))
         slacks[: len(rows)] = group[:, None] == np.unique(group)
-        found = backend.solve(
-            rows, bound_rows, np.concatenate([-subproblem.value[rows], room[bounds]]), slacks
-        )
+        limits = np.append(rows, len(chosen) + bounds)
+        spare = np.append(-subproblem.value, room)[limits]
+        found = backend.solve(rows, bound_rows, spare, slacks, pressed[limits])
         if found is None:
             return None
 
@@ -73,6 +75,7 @@ def solve(subproblem: LinearisedGame, chosen: Array) -> LinearisedStep | None:
             return LinearisedStep(found.change, multipliers)
         chosen |= broken
         bounded |= beyond
+        pressed[limits] = found.multipliers > 0
 
 
 class _QuadraticBackend:
@@ -85,7 +88,7 @@ class _QuadraticBackend:
         self._basis = lapack.dtrtri(factor)[0]
         self._free_step = -subproblem.gradient @ self._basis
 
-    def solve(self, rows: Array, bound_rows: Array, room: Array, slacks: Array) -> LinearisedStep | None:
+    def solve(self, rows: Array, bound_rows: Array, room: Array, slacks: Array, pressed: Array) -> LinearisedStep | None:
         if not len(room):
             return LinearisedStep(self._basis @ self._free_step, np.empty(0))
         penalty = self._subproblem.penalty
@@ -98,7 +101,8 @@ class _QuadraticBackend:
         upper = np.append(np.full(count, dense_qp.UNBOUNDED), room)
         lower = np.append(np.zeros(count), np.full(len(room), -dense_qp.UNBOUNDED))
         matrix = np.concatenate([-slacks, jacobian], axis=1)
-        found = dense_qp.minimise(hessian, gradient, matrix, lower, upper)
+        start = np.append(-np.ones(count), pressed) if pressed.any() else None
+        found = dense_qp.minimise(hessian, gradient, matrix, lower, upper, start)
         if found is None:
             return None
         x, multipliers = found
@@ -113,7 +117,7 @@ class _ComplementaryBackend:
         self._factors, self._pivots, failed = lapack.dgetrf(subproblem.matrix)
         self.regular = not failed
 
-    def solve(self, rows: Array, bound_rows: Array, room: Array, slacks: Array) -> LinearisedStep | None:
+    def solve(self, rows: Array, bound_rows: Array, room: Array, slacks: Array, pressed: Array) -> LinearisedStep | None:
         subproblem = self._subproblem
         right_sides = np.concatenate([subproblem.gradient[None], subproblem.forces[rows], bound_rows])
         moves = lapack.dgetrs(self._factors, self._pivots, -right_sides.T)[0]
