@@ -52,9 +52,15 @@ def solve_conic(
     settings.verbose = False
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
-    settings.time_limit = clock.remaining() + _OVERTIME
-    found = clarabel.DefaultSolver(hessian, gradient, matrix, sides, kinds, settings).solve()
-    clock.check()
-    if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+    statuses = clarabel.SolverStatus
+    # To refine each linear solve takes a quarter of the time, and changes no tolerance of the answer.
+    for refined in (False, True):
+        settings.iterative_refinement_enable = refined
+        settings.time_limit = clock.remaining() + _OVERTIME
+        found = clarabel.DefaultSolver(hessian, gradient, matrix, sides, kinds, settings).solve()
+        clock.check()
+        if found.status in (statuses.Solved, statuses.PrimalInfeasible):
+            break
+    if found.status not in (statuses.Solved, statuses.AlmostSolved):
         return None
     return np.array(found.x), np.array(found.z)

@@ -152,7 +152,8 @@ class Expansion:
             for arguments, part in parts:
                 index = arguments[:-1] - columns.start
                 hessian[-len(part) :, index[:, None], index] += part
-            self._add_dynamics(mover, slope, hessian)
+            if not programme.is_linear:
+                self._add_dynamics(mover, slope, hessian)
 
             plant = programme.plants[mover.plant]
             moved = self.rollout.sensitivities[mover.plant][:, :, within(mover.inputs, plant.inputs)]

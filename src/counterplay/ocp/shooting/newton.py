@@ -166,9 +166,7 @@ class _NewtonState:
             trial = Expansion(here.programme, _moved(here, proposal.change))
             if acceptable(trial, 1.0):
                 return trial, 1.0
-            # Linear dynamics go where they were predicted to.
-            linear = all(plant.flow.rate.is_polynomial(1) for plant in here.programme.plants)
-            self._tracking = not linear and SQP.uses("tracking")
+            self._tracking = not here.programme.is_linear and SQP.uses("tracking")
         tracker = TrackedStep(here.rollout, proposal.change) if self._tracking else None
         for share in SQP.shares if tracker else SQP.shares[1:]:
             inputs = tracker.inputs(share) if tracker else _moved(here, share * proposal.change)

@@ -226,6 +226,16 @@ class Programme:
         """Whether the movers meet only in the distance that they keep, so that there is a potential."""
         return all(self.view(mover)[1] == mover.inputs for mover in self.movers)
 
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether all the dynamics are known to be, so that states go just where they are predicted to."""
+        return all(plant.flow.rate.is_polynomial(1) for plant in self.plants)
+
+    @cached_property
+    def sensitivities(self) -> list[Array]:
+        """Those of the first rollout, if they are the same for all."""
+        return []
+
     def control_sensitivity(self, index: int) -> Array:
         """How one plant's (x, u) at the samples depends on its inputs, with zeros for x."""
         plant = self.plants[index]

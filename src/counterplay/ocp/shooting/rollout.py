@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from counterplay.core.arrays import Array
+from counterplay.core.arrays import Array, all_finite
 from counterplay.numerics.interpolation import hermite
 from counterplay.numerics.track import Track
 from counterplay.ocp.flight.record import Flight
 from counterplay.ocp.plan import Plan, Status
-from counterplay.ocp.shooting.programme import Mover, Plant, Programme, Term, subdivided
+from counterplay.ocp.shooting.programme import Mover, PlainFlow, Plant, Programme, Term, subdivided
 from counterplay.ocp.shooting.tuning import SQP
 
 _BATCH = 1024  # samples in one call: a traced function keeps buffers for each number that it is called with
@@ -49,6 +49,8 @@ class Rollout:
     @cached_property
     def sensitivities(self) -> list[Array]:
         """For each plant, of its (x, u) to its inputs, with shape (S, nx + nu, F)."""
+        if self.programme.sensitivities:
+            return self.programme.sensitivities
         found = []
         for index, jacobian in enumerate(self.step_jacobians):
             states = jacobian.shape[1]
@@ -60,6 +62,10 @@ class Rollout:
                 after += transition.dot(before)
                 before = after
             found.append(sensitivity)
+        # A feedback law is linear only for as long as the same controls are saturated.
+        plain = all(isinstance(plant.flow, PlainFlow) for plant in self.programme.plants)
+        if plain and self.programme.is_linear and all_finite(*found):
+            self.programme.sensitivities.extend(found)
         return found
 
     @cached_property

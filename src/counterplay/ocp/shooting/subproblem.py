@@ -88,7 +88,9 @@ class _QuadraticBackend:
         self._basis = lapack.dtrtri(factor)[0]
         self._free_step = -subproblem.gradient @ self._basis
 
-    def solve(self, rows: Array, bound_rows: Array, room: Array, slacks: Array, pressed: Array) -> LinearisedStep | None:
+    def solve(
+        self, rows: Array, bound_rows: Array, room: Array, slacks: Array, pressed: Array
+    ) -> LinearisedStep | None:
         if not len(room):
             return LinearisedStep(self._basis @ self._free_step, np.empty(0))
         penalty = self._subproblem.penalty
@@ -117,7 +119,9 @@ class _ComplementaryBackend:
         self._factors, self._pivots, failed = lapack.dgetrf(subproblem.matrix)
         self.regular = not failed
 
-    def solve(self, rows: Array, bound_rows: Array, room: Array, slacks: Array, pressed: Array) -> LinearisedStep | None:
+    def solve(
+        self, rows: Array, bound_rows: Array, room: Array, slacks: Array, pressed: Array
+    ) -> LinearisedStep | None:
         subproblem = self._subproblem
         right_sides = np.concatenate([subproblem.gradient[None], subproblem.forces[rows], bound_rows])
         moves = lapack.dgetrs(self._factors, self._pivots, -right_sides.T)[0]
