@@ -44,6 +44,7 @@ BEATABLE = [
     (games.drones, 5, 0.613, "time_run"),
     (games.cars, 5, 1.37, "dodge"),
     (games.rim, 6, 0.3, "dodge"),
+    (games.head_on, 3, 1.0, "dodge"),
 ]
 
 OPEN = {
@@ -77,7 +78,11 @@ def held(side, **values):
         found = usual(self, drawn)
         return found | {key: np.full_like(found[key], value) for key, value in values.items()}
 
-    patch = mock.patch.object(side, "settings", settings)
+    return of_side(side, "settings", settings)
+
+
+def of_side(side, name, method):
+    patch = mock.patch.object(side, name, method)
     patch.against = side.against
     return patch
 
@@ -99,6 +104,7 @@ ATTACK = {
     "bend": held(EvaderAttempts, bend=0),
     "pushes": held(EvaderAttempts, push_ends=0),
     "daring": held(EvaderAttempts, daring=0),
+    "holding_up": of_side(PursuerAttempts, "merits", Attempts.merits),
     "pursuer_pushes": held(PursuerAttempts, push_ends=0),
     "pursuer_daring": held(PursuerAttempts, daring=0),
     "pursuer_covering": held(PursuerAttempts, covers=0),

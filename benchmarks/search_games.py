@@ -81,6 +81,15 @@ def grounded(seed, strength=1.0):
     return _guarded(evader, [guard], cp.Asset(position=[0, 0], deadline=30), 2, floor=0)
 
 
+def head_on(step, strength=1.0):
+    """A start of `start-map`, from which an evader that dodges must come round again."""
+    game = cp.load("paper-1")
+    [guard] = game.pursuers
+    model = replace(guard.model, max_acceleration=strength * guard.model.max_acceleration)
+    start = [1000 * (step - 5), 0, 30900, *guard.start[3:]]
+    return replace(game, pursuers=[replace(guard, model=model, start=start)])
+
+
 def point_masses(evader, *guards):
     """From the evader's start, and each guard's acceleration and start."""
     guards = [(cp.PointMass(most, limit="norm"), start) for most, start in guards]

@@ -11,10 +11,12 @@ import counterplay as cp
 from counterplay.guarding import solve
 from counterplay.guarding.play.world import GuardingWorld
 from counterplay.guarding.search.attacking import pilots_of
+from counterplay.guarding.search.attempts import Attempts
 from counterplay.guarding.search.cross_entropy import search
 from counterplay.guarding.search.evader_attempts import EvaderAttempts
 from counterplay.guarding.search.examination import examine
 from counterplay.guarding.search.polish import polish
+from counterplay.guarding.search.pursuer_attempts import PursuerAttempts
 from counterplay.guarding.search.pushes import Pushes
 from counterplay.simulate.pilots import Pilot
 
@@ -226,3 +228,23 @@ def test_a_win_whose_plan_is_captured_is_set_apart_in_the_result_and_its_file(so
     free = [cp.Body("P1", cp.SimpleMotion(1), [0, 1])]
     assert not guided.plan_captured
     assert replace(guided, game=replace(guarded([0, 1]), pursuers=free)).plan_captured
+
+
+def test_the_pursuers_search_follows_a_delay_that_no_pass_rewards():
+    class Decoyed(PursuerAttempts):
+        """The closest pass depends on one parameter. Only the others delay the evader, in the end for good."""
+
+        def pilots(self, parameters):
+            return {"parameters": parameters}
+
+        def score(self, pilots, count, **options):
+            first, *others = pilots["parameters"].T
+            delay = np.mean(others, axis=0)
+            return np.where(delay > 1.2, 2.0, 0.7 / (1 + first**2)), self.horizon * (0.5 + delay / 4)
+
+    class Undelaying(Decoyed):
+        merits = Attempts.merits
+
+    world = GuardingWorld(cp.load("undecided"))
+    found = [search(kind(world, world.search_period), dict, 8000, 0) for kind in (Decoyed, Undelaying)]
+    assert [one.wins for one in found] == [True, False]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from nash_games import example, hide_and_seek, one_state, pursuit, slider
 from scipy.integrate import solve_bvp, solve_ivp
 
 import counterplay as cp
-from counterplay.nash.feedback import solve
+from counterplay.nash.feedback import plain_steps, solve
+from counterplay.nash.feedback import riccati as riccati_solver
+from counterplay.ocp.shooting import tracking
 
 FREE = (-np.inf, np.inf)
 
@@ -225,3 +228,56 @@ def test_policies_survive_saving_and_fly_their_plans(tmp_path):
 def test_what_feedback_cannot_take_is_refused(game, options, message):
     with pytest.raises(cp.InputError, match=message):
         feedback(game, **options)
+
+
+def unicycle(bound):
+    """One player steers and the other pedals. Its steps must be halved, and with a bound some saturate."""
+    costs = {"steer": lambda x, u, t: x[:2] @ x[:2] + u @ u, "pedal": lambda x, u, t: (x[3] - 1) ** 2 + u @ u}
+    players = {name: cp.Player(control_bounds=[(-bound, bound)], running_cost=costs[name]) for name in costs}
+
+    def dynamics(x, u, t):
+        return [x[3] * np.cos(x[2]), x[3] * np.sin(x[2]), u["steer"][0], u["pedal"][0]]
+
+    return cp.Game(players, duration=12, start=[1, 1, 0, 0.5], dynamics=dynamics)
+
+
+@pytest.mark.parametrize("bound", [np.inf, 1.5])
+def test_compiled_riccati_steps_are_numpys(bound, monkeypatch):
+    if not plain_steps._library():
+        pytest.skip("needs a compiler")
+    solved = []
+    usual = riccati_solver.solve
+    monkeypatch.setattr(
+        riccati_solver, "solve", lambda game: solved.append((game, usual(game))) or solved[-1][1]
+    )
+    feedback(unicycle(bound), test=False, rounds=8)
+    monkeypatch.setattr(plain_steps, "_library", lambda: None)
+    assert any(found and len(found.time) > len(game.time) for game, found in solved)
+    for game, found in solved:
+        expected = usual(game)
+        assert (found is None) == (expected is None)
+        for one, other in zip(found or (), expected or ()):
+            np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-9 * abs(other).max())
+
+
+class SeenEnough(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("information", ["open_loop", "feedback"])
+def test_a_tracked_step_is_the_same_in_one_call(information, monkeypatch):
+    pairs = []
+    usual = tracking._flown
+
+    def both(flow, *arguments):
+        stepwise = SimpleNamespace(steps=flow.steps, traced=lambda rest: None)
+        pairs.append([usual(one, *arguments) for one in (flow, stepwise)])
+        if len(pairs) == 5:
+            raise SeenEnough
+        return pairs[-1][0]
+
+    monkeypatch.setattr(tracking, "_flown", both)
+    with pytest.raises(SeenEnough):
+        cp.solve(unicycle(1.5), information=information, jobs=1)
+    for one, other in pairs:
+        np.testing.assert_allclose(one, other, rtol=1e-9, atol=1e-9)

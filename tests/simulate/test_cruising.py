@@ -66,10 +66,8 @@ def flown(name, in_legs):
     pilots = {**pilots_of(world, strategies, attempts.period)(), **attempts.pilots(parameters)}
     captures = world.captures(0.3)
     until = 2.5 * world.time_scale
-    if in_legs:
-        flights = world.fly_attempts(pilots, captures, attempts.period, COUNT, until, lambda *_: False)
-    else:
-        flights = world.fly(pilots, captures, attempts.period, COUNT, until=until)
+    enough = (lambda *_: False) if in_legs else None
+    flights = world.fly(pilots, captures, attempts.period, COUNT, until=until, enough=enough)
     tables = (flights.happened, flights.least, flights.left, flights.last, flights.broke_down)
     return [flights.duration, flights.abandoned, *(one for table in tables for one in table.values())]
 

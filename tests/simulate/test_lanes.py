@@ -3,9 +3,10 @@ import pytest
 
 import counterplay as cp
 from counterplay.autodiff import instructions, lanes, unrolled
-from counterplay.autodiff.kernel import TracedKernel
+from counterplay.autodiff.kernel import Kernel, TracedKernel
 
 CURVE = cp.Table([-2, -0.3, 0, 0.1, 3], [1, 4, 2, 2, -1])
+UNEVEN = cp.Table(np.linspace(0, 2, 40) ** 2 - 2, np.sin(np.arange(40)))
 SURFACE = cp.Table([[0, 1], [0, 1, 2]], [[1, 2, 3], [0, 5, 1]])
 
 
@@ -23,7 +24,7 @@ def everything(z, p):
             np.floor(a),
         ),
         *(np.sin(a), np.cos(a), np.tan(a), np.tanh(a), np.arctan(a), np.arctan2(a, b)),
-        *(CURVE(a), CURVE(CURVE(b) * a), cp.atmosphere().density(1e4 * a)),
+        *(CURVE(a), UNEVEN(b), CURVE(CURVE(b) * a), cp.atmosphere().density(1e4 * a)),
     ]
 
 
@@ -139,3 +140,25 @@ def test_a_program_is_compiled_once_that_repays_and_keeps_its_bits(tmp_path, mon
     np.testing.assert_array_equal(found[2], found[0])
     np.testing.assert_array_equal(*(np.signbit(one[one == 0]) for one in found[::2]))
     assert lanes.in_lanes.__wrapped__(kernel)._unrolled.address, "another process would find it in the cache"
+
+
+def test_a_call_keeps_the_bits_that_a_kernel_has_alone():
+    inner = TracedKernel(lambda z, p: [z[0] - z[1], CURVE(z[0]) * p[0]], (2, 1), 0, eager=False)
+    outer = TracedKernel(lambda z, p: inner.trace.called([z[0] + z[1], z[1]], [3.0]), (2, 0), 0, eager=False)
+    a, b = z = np.random.default_rng(0).normal(size=(2, 50))
+    expected = inner.value(np.column_stack([a + b, b]), np.array([3.0]))
+    assert (expected[:, 0] != a).any(), "which is what CasADi would simplify it to"
+    np.testing.assert_array_equal(lanes.in_lanes(outer)(z.T, np.zeros(0)), expected)
+    np.testing.assert_array_equal(outer.value(z.T, np.zeros(0)), expected)
+
+
+@pytest.mark.parametrize("traced", [True, False])
+def test_a_scan_feeds_each_value_back_until_one_is_not_finite(traced):
+    def function(z, p):
+        return [z[0] + p[0] * np.sqrt(z[2]), z[0]]
+
+    kernel = TracedKernel(function, (3, 1), 0, eager=False) if traced else Kernel(function, 2)
+    rest = np.arange(70.0, -10, -1)[:, None]
+    found = lanes.scanned(kernel, np.array([1.0, 0]), rest, np.array([2.0]))
+    np.testing.assert_allclose(found[:71, 0], 1 + 2 * np.sqrt(rest[:71, 0]).cumsum())
+    assert np.isnan(found[71:, 0]).all()

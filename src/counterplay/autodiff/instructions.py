@@ -44,13 +44,21 @@ class Instructions(NamedTuple):
     sizes: tuple[int, int, int]
 
     @classmethod
-    @lru_cache(maxsize=1)  # as `suits_lanes` asks first
     def of(cls, trace: Trace) -> "Instructions":
         """It raises `NotImplementedError` for an operation that the lanes lack."""
         graph = _graph_of(trace)
         code, registers = _allocated(graph.nodes)
         points, parameters = (one.numel() for one in trace.inputs)
         return cls(code, np.array(graph.data, float), registers, (points, parameters, trace.value.numel()))
+
+
+def suits_lanes(trace: Trace) -> bool:
+    """Whether the lanes have all of its operations. That does not depend on whether there is a compiler."""
+    try:
+        _graph_of(trace)
+    except NotImplementedError:
+        return False
+    return True
 
 
 @dataclass(eq=False, slots=True)

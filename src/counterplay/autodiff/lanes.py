@@ -53,15 +53,6 @@ def in_lanes(kernel: Kernel) -> Evaluate:
     return lambda z, p: np.asfortranarray(kernel.value(z, p))
 
 
-def suits_lanes(kernel: TracedKernel) -> bool:
-    """Whether the lanes have all of its operations. That does not depend on whether there is a compiler."""
-    try:
-        Instructions.of(kernel.trace)
-    except NotImplementedError:
-        return False
-    return True
-
-
 def repeated(evaluate: Evaluate, z: Array, p: Array, carried: int, most: int) -> Array:
     """The values (K, m, B) of a recurrence, whose first `carried` replace those of the points (B, n).
 

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from counterplay.autodiff.instructions import suits_lanes
 from counterplay.autodiff.kernel import TracedKernel
-from counterplay.autodiff.lanes import Evaluate, advanced, in_lanes, side_by_side, suits_lanes
+from counterplay.autodiff.lanes import Evaluate, advanced, in_lanes, side_by_side
 from counterplay.autodiff.undefined import dropping_nan
 from counterplay.core.arrays import Array
+from counterplay.simulate.conditions import IDEAL, Conditions
 from counterplay.simulate.pilots import Pilot
-from counterplay.simulate.routine import Routine
 from counterplay.simulate.simulation import SLIVER, even_cuts, with_line
 from counterplay.simulate.staggered import StaggeredSimulation
 from counterplay.simulate.tuning import TUNING
@@ -120,16 +121,21 @@ def _times_of(pieces: int) -> TracedKernel:
 @lru_cache(maxsize=64)
 def _compiled(period: _Period) -> Evaluate | None:
     kernel = TracedKernel(period, (sum(period.sizes), 0), 0, eager=False)
-    return in_lanes(kernel) if suits_lanes(kernel) else None
+    return in_lanes(kernel) if suits_lanes(kernel.trace) else None
+
+
+class _Cruise(NamedTuple):
+    kernel: Evaluate  # of a `_Period`
+    numbers: list[Array]  # those of its parts
 
 
 class CruisingSimulation(StaggeredSimulation):
-    """One under ideal conditions, with no costs, feedback or screen."""
+    """It cruises under ideal conditions, if the pilots, the movers and the events can all be traced."""
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._routines: list[Routine] = []
-        self._kernel: Evaluate | None = None
+    def __init__(self, *arguments: Any, conditions: Conditions = IDEAL, **options: Any) -> None:
+        super().__init__(*arguments, conditions=conditions, **options)
+        self._untried = conditions is IDEAL and not (self._costs or self._clocks or self._possible)
+        self._cruise: _Cruise | None = None
 
     @property
     def reached(self) -> Any:
@@ -138,36 +144,15 @@ class CruisingSimulation(StaggeredSimulation):
         times[self._rows] = self.time
         return times
 
-    def prepare(self, pilots: Mapping[str, Pilot]) -> None:
-        """Make ready to cruise under these pilots, if they, the movers and the events can all be traced."""
-        names = list(self._states)
-        groups = [
-            [pilots[name].routine() for name in names],
-            [self._steppers[name].routine() for name in names],
-            [event.routine() for event in self._events],
-        ]
-        self._routines = [one for group in groups for one in group if one]
-        if len(self._routines) < sum(map(len, groups)):
-            return
-        parts = (
-            _Part(one.function, one.fixed, tuple(map(names.index, one.bodies)), one.numbers.shape[-1])
-            for one in self._routines
-        )
-        schedules = [pilots[name].schedule for name in names]
-        deciding, stepping, watching = (tuple(itertools.islice(parts, len(group))) for group in groups)
-        period = _Period(
-            tuple(x.shape[1] for x in self._states.values()),
-            tuple(1 + 2 * one.control.shape[1] if one else 0 for one in schedules),
-            deciding,
-            stepping,
-            watching,
-            self._pieces(self._period),
-        )
-        self._kernel = _compiled(period)
+    def cruise(self, pilots: Mapping[str, Pilot], until: float) -> None:
+        """Fly each flight on for a leg, or for as long as nothing happens and it stays short of this time.
 
-    def cruise(self, until: float) -> None:
-        """Fly each flight on for a leg, or for as long as nothing happens and it stays short of this time."""
-        if self._kernel is None:
+        The pilots are the same in each call, and have flown a period before the first.
+        """
+        if self._untried:
+            self._untried = False
+            self._cruise = self._prepared(pilots)
+        if self._cruise is None:
             return
         flights = self.flights
         rows = self._rows
@@ -186,11 +171,11 @@ class CruisingSimulation(StaggeredSimulation):
             np.minimum(np.min(limits, axis=0), until)[:, None],
             (self._stop_times > times).T,
             *(line for _, line in pieces),
-            *(one.numbers[rows] if one.numbers.ndim > 1 else one.numbers for one in self._routines),
+            *(one[rows] if one.ndim > 1 else one for one in self._cruise.numbers),
         )
         sizes = [1, *(x.shape[1] for x in self._states.values()), len(least)]
         samples, *states, found = np.split(
-            advanced(self._kernel, points, sum(sizes), TUNING.leg), np.cumsum(sizes[:-1]), axis=1
+            advanced(self._cruise.kernel, points, sum(sizes), TUNING.leg), np.cumsum(sizes[:-1]), axis=1
         )
         before = self._samples
         self._samples = samples[:, 0].astype(int)
@@ -199,6 +184,33 @@ class CruisingSimulation(StaggeredSimulation):
         for event, clearances in zip(self._events, found.T):
             flights.least[event][rows] = clearances
         self._sights = None
+
+    def _prepared(self, pilots: Mapping[str, Pilot]) -> _Cruise | None:
+        names = list(self._states)
+        groups = [
+            [pilots[name].routine() for name in names],
+            [self._steppers[name].routine() for name in names],
+            [event.routine() for event in self._events],
+        ]
+        routines = [one for group in groups for one in group if one]
+        if len(routines) < sum(map(len, groups)):
+            return None
+        parts = (
+            _Part(one.function, one.fixed, tuple(map(names.index, one.bodies)), one.numbers.shape[-1])
+            for one in routines
+        )
+        schedules = [pilots[name].schedule for name in names]
+        deciding, stepping, watching = (tuple(itertools.islice(parts, len(group))) for group in groups)
+        period = _Period(
+            tuple(x.shape[1] for x in self._states.values()),
+            tuple(1 + 2 * one.control.shape[1] if one else 0 for one in schedules),
+            deciding,
+            stepping,
+            watching,
+            self._pieces(self._period),
+        )
+        kernel = _compiled(period)
+        return kernel and _Cruise(kernel, [one.numbers for one in routines])
 
     def _keep(self, kept: Array) -> None:
         super()._keep(kept)

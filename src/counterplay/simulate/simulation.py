@@ -135,6 +135,11 @@ class Simulation:
         """The time to which the flights have come: one for them all, or one for each of the batch."""
         return self.time
 
+    @property
+    def samples(self) -> int:
+        """How many periods have been flown."""
+        return int(self._samples)
+
     def observe(self) -> Mapping[str, Sight]:
         """What each mover sees at the present sample. To ask again draws no new noise."""
         if self._sights is None:

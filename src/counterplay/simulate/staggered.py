@@ -16,9 +16,15 @@ class StaggeredSimulation(Simulation):
     """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, record=False, **options)
+        options["record"] = False
+        super().__init__(*arguments, **options)
         self._nodes = b""  # the schedules' times, for which the `_cuts` hold
         self._cuts: dict[int, list[float]] = {}  # of a period, by the number of the sample that ends it
+
+    @property
+    def samples(self) -> int:
+        """The most of any flight."""
+        return int(np.max(self._samples))
 
     def _next_period(self) -> tuple[Any, Iterable[tuple[Any, Any]]]:
         """A flight that needs fewer steps than others then waits for them."""

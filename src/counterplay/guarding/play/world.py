@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from counterplay.simulate.conditions import IDEAL, Conditions
 from counterplay.simulate.events import Bound, Contact, Event, Leaving, PathLimit, Place
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.movers import Mover
-from counterplay.simulate.piloting import Enough, simulate, simulate_in_legs
+from counterplay.simulate.piloting import Enough, simulate
 from counterplay.simulate.pilots import Pilot
 from counterplay.simulate.play import MAX_SAMPLES
 from counterplay.simulate.policy import Policy, Seat, World
@@ -129,42 +128,27 @@ class GuardingWorld(World):
         conditions: Conditions = IDEAL,
         record: bool = False,
         until: float = math.inf,
+        enough: Enough | None = None,
     ) -> Flights:
-        """Play `count` games at once, as far as the first sample from the time `until` on."""
-        setting = self._setting(captures, period, count)
+        """Play `count` games at once. Arrival comes first, so that no pass after it is measured.
+
+        A search says when it has `enough` of a flight, and its games are flown in legs.
+        """
         return simulate(
-            pilots=pilots,
+            self.movers,
+            pilots,
+            [*self.limits, self.arrival, *captures],
+            period=period,
+            end=self.game.asset.deadline,
+            count=count,
+            needs=self.evader,
             conditions=conditions,
             record=record,
             until=until,
+            enough=enough,
+            in_legs=enough is not None,
             most_samples=MAX_SAMPLES,
-            **setting,
         )
-
-    def fly_attempts(
-        self,
-        pilots: Mapping[str, Pilot],
-        captures: list[Contact],
-        period: float,
-        count: int,
-        until: float,
-        enough: Enough,
-    ) -> Flights:
-        """As `fly`, for a search: it compiles whole periods where it can, and drops what has had `enough`."""
-        return simulate_in_legs(
-            pilots=pilots, until=until, enough=enough, **self._setting(captures, period, count)
-        )
-
-    def _setting(self, captures: list[Contact], period: float, count: int) -> dict[str, Any]:
-        """For the simulator. Arrival comes first, so that no pass after it is measured."""
-        return {
-            "movers": self.movers,
-            "events": [*self.limits, self.arrival, *captures],
-            "period": period,
-            "end": self.game.asset.deadline,
-            "count": count,
-            "needs": self.evader,
-        }
 
     def _period(self, fewest: int, most: int) -> float:
         """As 1, 2 or 5 times a power of ten."""

@@ -96,9 +96,8 @@ class Attempts:
             # One that is merely behind the others' clocks is no straggler.
             return hopeless | (few & (times >= flights.duration.max(where=ended, initial=0.0)))
 
-        flights = world.fly_attempts(
-            pilots, self._captures, period or self.period, count, latest or self.horizon, enough
-        )
+        until = latest or self.horizon
+        flights = world.fly(pilots, self._captures, period or self.period, count, until=until, enough=enough)
         closest = self._closest(flights)
         cut = flights.abandoned & (flights.duration < self.horizon)
         waited = cut & (self._ceiling(closest) > floors)

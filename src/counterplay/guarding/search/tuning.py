@@ -30,10 +30,10 @@ class SearchTuning:
     lead_spread: float = 0.4  # about a known attempt, so that most of its parameters keep their signs
     patience: int = 5  # idle generations before an island restarts, as it would else waste a long search
     progress: float = 2e-3  # in score; an island that gains less could not close a hundredth of a radius
-    # A step costs nearly as much for a few flights as for hundreds. To wait for this last share of every
-    # generation makes a hold in the family `drones` take about a quarter longer.
+    # Among walls, a step costs nearly as much for a few flights as for hundreds. So this last share of the
+    # evader's attempts is not waited for.
     stragglers: float = 0.1
-    patient_every: int = 4  # one generation in so many does wait for them, or `rim 6` is never beaten
+    patient_every: int = 4  # one generation in so many does wait for them, as a late arrival may win
     kept: int = 16  # of the best attempts, which are flown again before the polish picks its starts
     apart: float = (
         0.02  # the share by which their times of arrival differ, as each time has its own best feint
