@@ -68,7 +68,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(snippets(page))], ids=os.path.basename)
-def test_a_pages_snippets_run(page, empty_folder):
+def test_a_pages_snippets_run(page, empty_folder, solving_once):
     names = {"__name__": "__main__"}
     for language, code in snippets(page):
         if language == "python":

@@ -78,7 +78,7 @@ def test_missing_documentation_is_noticed():
 
 
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if ">>>" in own_docstring(thing)])
-def test_a_docstrings_example_runs(name, tmp_path, monkeypatch):
+def test_a_docstrings_example_runs(name, tmp_path, monkeypatch, solving_once):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(own_docstring(PUBLIC[name]), {"cp": cp}, name, None, 0)
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

@@ -232,7 +232,7 @@ def test_a_win_whose_plan_is_captured_is_set_apart_in_the_result_and_its_file(so
 
 def test_the_pursuers_search_follows_a_delay_that_no_pass_rewards():
     class Decoyed(PursuerAttempts):
-        """The closest pass depends on one parameter. Only the others delay the evader, in the end for good."""
+        """The closest pass depends on one parameter. Only the others delay the evader, at last for good."""
 
         def pilots(self, parameters):
             return {"parameters": parameters}
