@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import replace
 from functools import cache
@@ -5,6 +6,7 @@ from functools import cache
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # as the command does; the collector would else take a twentieth of the time
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ def with_speed(speed, **changes):
 
 @pytest.fixture(scope="module")
 def held():
-    return cp.solve(with_speed(0.25, capture_radius=1e-4))
+    return cp.solve(with_speed(0.25, capture_radius=5e-4))
 
 
 def keys(figure):
