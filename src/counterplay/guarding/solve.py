@@ -19,7 +19,7 @@ from counterplay.guarding.problems import Problems
 from counterplay.guarding.proofs.hindrances import why_unproved
 from counterplay.guarding.records import Round, Verdict
 from counterplay.guarding.result import Result
-from counterplay.guarding.rounds.opening import opening_plan
+from counterplay.guarding.rounds.opening import opening_plan, shared_opening_plan
 from counterplay.guarding.search.attack import SearchProgress
 from counterplay.guarding.top_speed import check_top_speed
 from counterplay.simulate.laws import Laws
@@ -49,11 +49,20 @@ def solve_guarding(
     guided.check_laws(game, laws)
     problems = Problems(game)
     opening = unsolved_plan(game, game.evader, game.asset.deadline)
-    solve = Solve(problems, Workers(jobs, __name__), opening, laws, react, on_round, on_search, jobs)
+    return _solved(Solve(problems, Workers(jobs, __name__), opening, laws, react, on_round, on_search, jobs))
+
+
+def solve_in_study(game: GuardingGame) -> Result:
+    """In this process, without the work that a study would repeat or throw away."""
+    opening = unsolved_plan(game, game.evader, game.asset.deadline)
+    return _solved(Solve(Problems(game), Workers(1), opening, jobs=1, in_study=True))
+
+
+def _solved(solve: Solve) -> Result:
     try:
         with clock.doing("the evader's opening plan"):
-            solve.opening = opening_plan(problems)
-            check_top_speed(game, [solve.opening])
+            solve.opening = (shared_opening_plan if solve.in_study else opening_plan)(solve.problems)
+            check_top_speed(solve.game, [solve.opening])
         return _checked_result(solve, _decide(solve))
     except clock.OutOfTime as stop:
         return _cut_short(solve, stop.work)

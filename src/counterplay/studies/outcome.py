@@ -108,6 +108,7 @@ def _unpacked(library: bytes) -> Library | None:
 def solved(game: AnyGuarding) -> GameOutcome:
     """Solve a game, in this process alone."""
     from counterplay.api.solve import solve
+    from counterplay.guarding.solve import solve_in_study
 
     began = time.perf_counter()
     if isinstance(game, TeamGame):
@@ -124,7 +125,7 @@ def solved(game: AnyGuarding) -> GameOutcome:
             proved_least=team.proved[0],
             proved_most=team.proved[1],
         )
-    result = solve(game, jobs=1)
+    result = solve_in_study(game)
     verdict = result.verdict
     closest = float(result.closest.distance)
     outcome = GameOutcome(

@@ -30,6 +30,7 @@ class Solve:
     on_round: Callable[[Round], object] | None = None
     on_search: Callable[[SearchProgress], object] | None = None
     jobs: int | None = None
+    in_study: bool = False  # which keeps no guidance runs, and has them flown only for an audit
     rounds: list[Round] = field(default_factory=list)
     stop: Stop = "interrupted"  # until the rounds end in another way
     converged_round: int | None = None
@@ -78,6 +79,8 @@ class Decision(NamedTuple):
     def with_guidance(self, solve: Solve) -> "Decision":
         """With the winner's plans flown against guidance laws, unless the verdict rests on no plan."""
         if solve.laws is None and not all(isinstance(one, Plan) for one in self.strategy.values()):
+            return self
+        if solve.in_study and self.proof:
             return self
         solve.standing = self
         with clock.doing("the flights against guidance laws"):

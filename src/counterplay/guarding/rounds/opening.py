@@ -1,5 +1,10 @@
 """Where the rounds start from: the evader's plan when unopposed, and each body's first guess."""
 
+from collections.abc import Hashable
+from dataclasses import fields
+from functools import lru_cache
+
+from counterplay.autodiff.functions import WithConstants
 from counterplay.guarding import guided
 from counterplay.guarding.game import Body, GuardingGame
 from counterplay.guarding.problems import Problems
@@ -19,6 +24,24 @@ def opening_plan(problems: Problems, known: Plan | None = None) -> Plan:
     if known and not plan.feasible:
         return known
     return plan
+
+
+def shared_opening_plan(problems: Problems) -> Plan:
+    """The same, kept for the next game if that differs only in its pursuers."""
+    game = problems.game
+    if not (
+        isinstance(game.evader.model, Hashable) and isinstance(problems.evader().dynamics, WithConstants)
+    ):
+        return opening_plan(problems)  # a user's function may read what has changed since
+    kept = _slot(*(getattr(game, field.name) for field in fields(game) if field.name != "pursuers"))
+    if not kept:
+        kept.append(opening_plan(problems))
+    return kept[0]
+
+
+@lru_cache(maxsize=1)
+def _slot(*task: Hashable) -> list[Plan]:
+    return []
 
 
 def initial_guess(game: GuardingGame, body: Body, target: Track) -> Guess | None:

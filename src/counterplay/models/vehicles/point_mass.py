@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -136,7 +137,7 @@ class PointMass(Vehicle):
         return replace(self, diameter=max(self.diameter * math.sqrt(factor), checks.MIN_MAGNITUDE))
 
     def reach(self, start: Array, horizon: float, units: str) -> ReachBound:
-        return _Envelope(self, start, horizon, units)
+        return _envelope(self, tuple(start.tolist()), horizon, units)
 
     def check_start(self, start: Array, units: str) -> None:
         if self.min_mach and (mach := float(self.mach(start, units))) < self.min_mach:
@@ -283,6 +284,12 @@ class _Envelope:
         )
         factor = vehicle.drag_factor(self._units)
         return _Drag(factor * thin * least, factor * thin * least * slowest, factor * dense * most * fastest)
+
+
+@lru_cache(maxsize=32)
+def _envelope(vehicle: PointMass, start: tuple[float, ...], horizon: float, units: str) -> _Envelope:
+    """Several proofs ask for the same one, which with drag takes milliseconds."""
+    return _Envelope(vehicle, np.array(start), horizon, units)
 
 
 def _rate(w: Array, acceleration: Array, least_kappa: float, least_k: float, most_k: float) -> Array:
