@@ -107,7 +107,8 @@ def test_a_recurrence_runs_until_every_point_has_ended(most):
 
 
 @pytest.mark.parametrize("count", [1, 70, 300])
-def test_each_point_advances_until_it_stops_or_has_had_its_steps(count):
+def test_each_point_advances_until_it_stops_or_has_had_its_steps(count, monkeypatch):
+    monkeypatch.setattr(lanes, "_LONGEST_CALL", 20_000)  # so that the largest count takes several calls
     kernel = TracedKernel(lambda z, p: [z[0] + 1, 2 * z[1], z[0] < z[2]], (3, 0), 0, eager=False)
     limits = np.random.default_rng(count).integers(0, 30, count)
     steps = np.minimum(limits, 20)

@@ -14,6 +14,7 @@ import numpy as np
 
 from counterplay.autodiff.lookups import Lookup
 from counterplay.autodiff.trace import Trace
+from counterplay.core import clock
 from counterplay.core.arrays import Array
 
 _ARITHMETIC = """ADD SUB MUL DIV NEG SQ TWICE INV SQRT FABS FMIN FMAX SIGN IF_ELSE_ZERO LT LE EQ NE NOT AND OR
@@ -113,6 +114,7 @@ class _Graph:
 
     def _called(self, callee: "_Graph", arguments: list[_Node]) -> list[_Node]:
         """Its values, from a copy of its nodes."""
+        clock.check()
         if callee not in self._places:
             self._places[callee] = len(self.data)
             self.data += callee.data

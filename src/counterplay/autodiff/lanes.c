@@ -128,15 +128,16 @@ typedef void Unrolled(const double *data, const double *z, double *result, doubl
 
 /* Takes each point by itself through up to `most` steps, whose first `carried` values replace those of the point
    for as long as the next value is not zero. z has a column of `count` numbers for each of its `size` entries.
-   A lane whose point has stopped takes the one at `next`, a counter that threads may share. Gives the steps. */
+   A lane whose point has stopped takes the one at `next`, a counter that threads may share, until that comes
+   to `last`. It gives the number of steps. */
 EXPORT ptrdiff_t advance(const int *code, ptrdiff_t length, const double *data, Unrolled *unrolled, double *z,
                          ptrdiff_t count, ptrdiff_t size, ptrdiff_t carried, ptrdiff_t most, ptrdiff_t lanes,
-                         ptrdiff_t *next, double *work) {
+                         ptrdiff_t *next, ptrdiff_t last, double *work) {
   double *point = work, *result = point + size * WIDE, *registers = result + (carried + 1) * WIDE;
   const double *goes_on = result + carried * WIDE;
   ptrdiff_t rows[WIDE], left[WIDE], steps = 0;
   for (int used = 0;;) {
-    for (; used < lanes && (rows[used] = __atomic_fetch_add(next, 1, __ATOMIC_RELAXED)) < count; used++) {
+    for (; used < lanes && (rows[used] = __atomic_fetch_add(next, 1, __ATOMIC_RELAXED)) < last; used++) {
       for (ptrdiff_t k = 0; k < size; k++) point[k * WIDE + used] = z[k * count + rows[used]];
       left[used] = most;
     }

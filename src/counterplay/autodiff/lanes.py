@@ -24,7 +24,7 @@ from counterplay.autodiff.instructions import Instructions
 from counterplay.autodiff.interrupts import interruptible
 from counterplay.autodiff.kernel import Kernel, TracedKernel
 from counterplay.autodiff.trace import Trace
-from counterplay.autodiff.unrolled import Unrolled, source_of
+from counterplay.autodiff.unrolled import Unrolled
 from counterplay.core import clock
 from counterplay.core.arrays import Array, all_finite
 
@@ -37,6 +37,7 @@ _NARROW = 8  # and those that it takes where there are few
 _SCANNED = 32  # steps in one of CasADi's scans, which cannot end early
 _FLAGS = ("-O3", "-fno-trapping-math")
 _SHARE = 700_000  # instructions times points for a thread: several times what it costs to wake one
+_LONGEST_CALL = 700_000_000  # of those between two looks at the clock: about a fifth of a second
 
 _THREADS: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("threads", default=None)
 _local = threading.local()
@@ -131,7 +132,7 @@ def side_by_side(count: int, *parts: Array | float) -> Array:
 
 @cache
 def _interpreter() -> ctypes.CDLL | None:
-    library = native.library(source_of("operations.h") + source_of("lanes.c"), _FLAGS)
+    library = native.library(native.source(__package__, "operations.h", "lanes.c"), _FLAGS)
     if library is None:
         return None
     pointer = ctypes.c_void_p
@@ -142,7 +143,7 @@ def _interpreter() -> ctypes.CDLL | None:
     library.repeat.restype = number
     library.scan.argtypes = [pointer, number, *[pointer] * 4, *[number] * 3, pointer]
     library.scan.restype = None
-    library.advance.argtypes = [pointer, number, *[pointer] * 3, *[number] * 5, *[pointer] * 2]
+    library.advance.argtypes = [pointer, number, *[pointer] * 3, *[number] * 5, pointer, number, pointer]
     library.advance.restype = number
     return library
 
@@ -189,23 +190,26 @@ class _Program:
         return values
 
     def advance(self, z: Array, carried: int, most: int) -> None:
-        """In one call. A thread takes the next point whenever one of its own has stopped."""
-        clock.check()
+        """A thread takes the next point whenever one of its own has stopped."""
         code, _, registers, sizes = self._instructions
         count, size = z.shape
         assert z.flags.f_contiguous and z.dtype == float and sizes == (size, 0, carried + 1)
         shares = _shares(count * most * len(code), math.ceil(count / _NARROW))
-        lanes = min(_NARROW * math.ceil(count / shares / _NARROW), _WIDTH)
-        following = ctypes.c_ssize_t(0)
+        at_once = min(shares * max(_LONGEST_CALL // (most * len(code)), _NARROW), count)
+        lanes = min(_NARROW * math.ceil(at_once / shares / _NARROW), _WIDTH)
         unrolled = self._unrolled.address
+        following = ctypes.c_ssize_t()
         steps = []
 
-        def advance() -> None:
-            points = (z.ctypes.data, count, size, carried, most, lanes, ctypes.byref(following))
+        def advance(last: int) -> None:
+            points = (z.ctypes.data, count, size, carried, most, lanes, ctypes.byref(following), last)
             work = _work(size + carried + 1 + registers)
             steps.append(self._library.advance(*self._program, unrolled, *points, work))
 
-        _in_threads(advance, [()] * shares)
+        for first in range(0, count, at_once):
+            clock.check()
+            following.value = first
+            _in_threads(advance, [(min(first + at_once, count),)] * shares)
         self._unrolled.count(sum(steps) / shares)
 
     @cached_property

@@ -15,6 +15,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Sequence
+from importlib import resources
 from pathlib import Path
 from typing import TypeVar
 
@@ -69,6 +70,11 @@ def compiled(key: str, functions: Sequence[ca.Function]) -> list[ca.Function] | 
     return _built(key, code, (), lambda path: _load(path, [function.name() for function in functions]))
 
 
+def source(package: str, *names: str) -> str:
+    """The text of these C files of one of our folders, in order."""
+    return "".join(resources.files(package).joinpath(name).read_text(encoding="utf-8") for name in names)
+
+
 def library(code: str, flags: Sequence[str], key: str | None = None) -> ctypes.CDLL | None:
     """Some C code of the package's own, compiled with these further flags; None if it cannot be.
 
@@ -103,10 +109,10 @@ def _built(
     if not program or folder is None:
         return None
     with contextlib.suppress(OSError, RuntimeError, subprocess.SubprocessError), _scratch() as scratch:
-        source = Path(scratch, "kernel.c")
+        written = Path(scratch, "kernel.c")
         built = Path(scratch, f"{_stem(key)}{_SUFFIX}")
-        source.write_text(code(), encoding="utf-8")
-        command = [*program, *_FLAGS, *flags, str(source), "-o", str(built)]
+        written.write_text(code(), encoding="utf-8")
+        command = [*program, *_FLAGS, *flags, str(written), "-o", str(built)]
         if sys.platform != "win32":
             command += _POSIX_FLAGS
         try:

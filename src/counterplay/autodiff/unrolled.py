@@ -10,8 +10,6 @@ import ctypes
 import hashlib
 import math
 from collections.abc import Iterator
-from functools import cache
-from importlib import resources
 
 from counterplay.autodiff import native
 from counterplay.autodiff.instructions import OPERATIONS, UNUSED, Instructions
@@ -22,12 +20,6 @@ _STEPS_TO_REPAY = 2_000_000  # an instruction takes 0.25 ms to compile, and then
 _MOST_INSTRUCTIONS = 50_000
 _FLAGS = ("-mavx2",)
 _VERSION = 1  # of the code that is written here
-
-
-@cache
-def source_of(name: str) -> str:
-    """One of this folder's C files."""
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 class Unrolled:
@@ -61,7 +53,7 @@ class Unrolled:
 
 
 def _headers() -> str:
-    return source_of("operations.h") + source_of("unrolled.h")
+    return native.source(__package__, "operations.h", "unrolled.h")
 
 
 def _source(program: Instructions) -> str:

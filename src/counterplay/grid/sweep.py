@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from importlib import resources
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -183,7 +182,7 @@ def _compiled() -> tuple[ctypes.CDLL, int] | None:
     found = np.show_config(mode="dicts").get("SIMD Extensions", {})
     present = {*found.get("baseline", ()), *found.get("found", ())}
     width, flags = next(((width, flags) for names, width, flags in _INSTRUCTIONS if names & present), (4, ()))
-    source = resources.files(__package__).joinpath("sweep.c").read_text(encoding="utf-8")
+    source = native.source(__package__, "sweep.c")
     library = native.library(
         source, (*_FLAGS, *flags, f"-DWIDTH={width}", f"-DBLOCK={BLOCK}", f"-DTICKS={TICKS}")
     )

@@ -193,7 +193,7 @@ class CruisingSimulation(StaggeredSimulation):
             [event.routine() for event in self._events],
         ]
         routines = [one for group in groups for one in group if one]
-        if len(routines) < sum(map(len, groups)):
+        if len(routines) < sum(map(len, groups)) or self._pieces(self._period) > TUNING.most_pieces:
             return None
         parts = (
             _Part(one.function, one.fixed, tuple(map(names.index, one.bodies)), one.numbers.shape[-1])

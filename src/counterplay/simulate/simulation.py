@@ -208,6 +208,8 @@ class Simulation:
         [dropped] = (which & (flights.duration > self.reached))[self._rows].nonzero()
         if len(dropped):
             flights.abandoned[self._rows[dropped]] = True
+            for name, x in self._states.items():
+                flights.last[name][self._rows[dropped]] = x[dropped]
             self._end(dropped, np.full(len(self._rows), self.time)[dropped])
             self._sights = None
             self.over = not self._drop_finished(self.time)

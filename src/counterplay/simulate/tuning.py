@@ -19,6 +19,7 @@ class SimulatorTuning:
     crossing_zooms: int = 4  # each narrows it sixteenfold, and a secant through what is left squares that
     bisections: int = 32  # for contact with a ball or a box; these leave 2e-10 of a step
     leg: int = 64  # periods of a cruise, after which a search may drop the flight; each leg ends in Python
+    most_pieces: int = 32  # steps in such a period, each of which lengthens its kernel
     dense_screen: int = 100_000  # entries of a screen's matrix; beyond that, a sparse one is quicker
     pass_samples: int = 256  # with a flown track's own times, these bracket every pass of a shape
     pass_zooms: int = 10  # these leave under 1e-9 of a bracket

@@ -6,7 +6,6 @@ NumPy takes up to ten times as long over them, as its matrices are tiny. The val
 import ctypes
 from collections.abc import Callable
 from functools import cache
-from importlib import resources
 from typing import TypeAlias
 
 import numpy as np
@@ -74,8 +73,7 @@ def plain_steps(
 
 @cache
 def _library() -> ctypes.CDLL | None:
-    source = resources.files(__package__).joinpath("riccati.c").read_text(encoding="utf-8")
-    library = native.library(source, ["-O3"])
+    library = native.library(native.source(__package__, "riccati.c"), ["-O3"])
     if library:
         library.plain_steps.argtypes = [ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_void_p]
         library.plain_steps.restype = ctypes.c_ssize_t
