@@ -5,6 +5,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from counterplay.core import clock
+from counterplay.core.threads import one_blas_thread
 from counterplay.errors import InputError
 from counterplay.guarding.game import GuardingGame
 from counterplay.guarding.records import Round
@@ -139,7 +140,7 @@ def solve(
     options |= options.pop("unknown")
     # Each kind of game checks its own options, so these may still be any values.
     given = {key: value for key, value in options.items() if value is not _Omitted.OPTION}
-    with clock.limited(clock.checked_limit(time_limit)):
+    with clock.limited(clock.checked_limit(time_limit)), one_blas_thread():
         return _solve(game, given)
 
 

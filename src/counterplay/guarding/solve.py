@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from counterplay.autodiff.lanes import on_threads
 from counterplay.core import checks, clock
+from counterplay.core.threads import one_blas_thread
 from counterplay.core.workers import Workers
 from counterplay.errors import InputError
 from counterplay.games.result import Interrupted
@@ -52,6 +53,7 @@ def solve_guarding(
     return _solved(Solve(problems, Workers(jobs, __name__), opening, laws, react, on_round, on_search, jobs))
 
 
+@one_blas_thread()
 def solve_in_study(game: GuardingGame) -> Result:
     """In this process, without the work that a study would repeat or throw away."""
     opening = unsolved_plan(game, game.evader, game.asset.deadline)

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from counterplay.core import checks
+from counterplay.core.threads import one_blas_thread
 from counterplay.core.workers import Workers
 from counterplay.games.loop import Plans
 from counterplay.games.result import Interrupted
@@ -98,7 +99,8 @@ def equilibria(
     check_moves(game, prepared, options)
     found: list[GameResult] = []
     try:
-        _search(prepared, options, count, random, workers, found)
+        with one_blas_thread():
+            _search(prepared, options, count, random, workers, found)
     except KeyboardInterrupt:
         if found:
             raise SearchInterrupted(sorted(found, key=_total)) from None

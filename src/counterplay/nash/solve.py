@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Collection
 
 from counterplay.core import checks, clock
+from counterplay.core.threads import one_blas_thread
 from counterplay.core.workers import Workers
 from counterplay.errors import CounterplayWarning, InputError
 from counterplay.games.loop import Plans, iterate_best_responses
@@ -44,7 +45,8 @@ def solve_general(
             on_round(played)
 
     try:
-        return _solve(game, options, workers, record)
+        with one_blas_thread():  # SciPy's may have been loaded only with this module
+            return _solve(game, options, workers, record)
     except clock.OutOfTime as stop:
         return _cut_short(game, options, rounds, stop.work)
 

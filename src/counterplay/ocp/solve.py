@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from counterplay.core import checks, clock
+from counterplay.core.threads import one_blas_thread
 from counterplay.errors import CounterplayWarning, InputError
 from counterplay.ocp import mesh_error
 from counterplay.ocp.budget import Budget
@@ -87,7 +88,7 @@ def optimize(
     seconds = clock.checked_limit(time_limit)
     budget = Budget(settings.iterations, _say if progress else None)
     try:
-        with clock.limited(seconds, _GRACE):
+        with clock.limited(seconds, _GRACE), one_blas_thread():
             prepared = prepare(problem, settings)
             plan = solve_thoroughly(prepared, problem.guess, budget, starts)
             lines = list(cautions(prepared, plan, bool(budget.spent)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from counterplay.core import checks
 from counterplay.core.arrays import Array
+from counterplay.core.threads import one_blas_thread
 from counterplay.errors import InputError
 from counterplay.nash.feedback.solve import check_feedback
 from counterplay.nash.game import Game
@@ -87,7 +88,8 @@ class SharedPlanner:
 
     def plan(self, name: str, time: float, states: Mapping[str, Array]) -> Plan:
         if self._step is None or self._step.time != time:
-            self._step = self._planner.step(time, states, self._players)
+            with one_blas_thread():
+                self._step = self._planner.step(time, states, self._players)
             self._on_step(self._step)
         return self._step.plans[name]
 
