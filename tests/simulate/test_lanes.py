@@ -97,13 +97,17 @@ def test_threads_change_no_value(count, monkeypatch):
 
 
 @pytest.mark.parametrize("most", [3, 50])
-def test_a_recurrence_runs_until_every_point_has_ended(most):
-    kernel = TracedKernel(lambda z, p: [z[0] / p[0] + z[2], z[0] > 1, -z[0]], (3, 1), 0, eager=False)
-    z = np.random.default_rng(0).uniform([0, 1, 0], [100, 2, 0.1], (70, 3))
-    found = lanes.repeated(lanes.in_lanes(kernel), z, np.array([2.0]), 2, most)
-    assert found.shape == (min(most, 8), 3, 70)
-    np.testing.assert_allclose(found[2, 0], z[:, 0] / 8 + 1.75 * z[:, 2])
-    np.testing.assert_array_equal(found, lanes.repeated(kernel.value, z, np.array([2.0]), 2, most))
+def test_a_record_has_each_step_and_keeps_the_last_of_a_point_that_has_stopped(most, monkeypatch):
+    monkeypatch.setattr(lanes, "_SHARE", 1)
+    kernel = TracedKernel(lambda z, p: [z[0] / p[0], z[0] > z[1], -z[0]], (2, 1), 0, eager=False)
+    halvings = np.random.default_rng(0).integers(0, 8, 70)
+    steps = np.minimum(np.arange(min(most, 8))[:, None], halvings)
+    for evaluate in (lanes.in_lanes(kernel), kernel.value):
+        z = lanes.side_by_side(70, 2.0 ** halvings[:, None], 1.0)
+        with lanes.on_threads(3):
+            found = lanes.recorded(evaluate, z, np.array([2.0]), 1, most, 3)
+        np.testing.assert_array_equal(found[:, 0], 2.0 ** (halvings - steps - 1))
+        np.testing.assert_array_equal(found[:, 2], -2 * found[:, 0])
 
 
 @pytest.mark.parametrize("count", [1, 70, 300])
@@ -124,10 +128,10 @@ def test_a_program_is_compiled_once_that_repays_and_keeps_its_bits(tmp_path, mon
     monkeypatch.setattr(unrolled, "_STEPS_TO_REPAY", 1000)
 
     def function(z, p):
-        return [*everything(z[:2], z[2:4]), *tangle(0)(z[:6], p), 1.0]
+        return [*everything(z[:2], z[2:4]), *tangle(0)(z[:6], p), z[0] * p[1] - p[0], 1.0]
 
-    size = len(function(np.ones(6), None)) - 1
-    kernel = TracedKernel(function, (size, 0), 0, eager=False)
+    size = len(function(np.ones(6), np.ones(2))) - 1
+    kernel = TracedKernel(function, (size, 2), 0, eager=False)
     random = np.random.default_rng(0)
     z = 2 * random.normal(size=(601, size))
     z[::2] = random.choice([0.0, -0.0, 1, -1.5, np.inf, -np.inf, np.nan], z[::2].shape)
@@ -136,7 +140,7 @@ def test_a_program_is_compiled_once_that_repays_and_keeps_its_bits(tmp_path, mon
     compiled = []
     for _ in range(3):
         compiled.append(bool(program._unrolled.address))
-        found.append(lanes.advanced(program, z.copy("F"), size, 1))
+        found.append(lanes.recorded(program, z.copy("F"), np.array([0.3, -2]), size, 1, size + 1))
     assert compiled == [False, False, True]
     np.testing.assert_array_equal(found[2], found[0])
     np.testing.assert_array_equal(*(np.signbit(one[one == 0]) for one in found[::2]))

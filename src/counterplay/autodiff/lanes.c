@@ -97,21 +97,6 @@ EXPORT void run(const int *code, ptrdiff_t length, const double *data, const dou
     block(code, end, data, z, p, shared, result, count, first, work, NARROW);
 }
 
-/* Runs up to `most` times, and gives how many it did. Each time the results follow the last ones, and their first
-   `carried` columns replace those of z. It ends once the last of those is zero at every point. */
-EXPORT ptrdiff_t repeat(const int *code, ptrdiff_t length, const double *data, double *z, const double *p,
-                        double *result, ptrdiff_t count, ptrdiff_t outputs, ptrdiff_t carried, ptrdiff_t most,
-                        double *work) {
-  ptrdiff_t done = 0;
-  for (int going = 1; going && done < most; done++, result += outputs * count) {
-    run(code, length, data, z, p, result, 1, count, 0, count, work);
-    memcpy(z, result, carried * count * sizeof *z);
-    going = 0;
-    for (ptrdiff_t i = 0; i < count; i++) going |= z[(carried - 1) * count + i] != 0;
-  }
-  return done;
-}
-
 /* One point at a time. Each of the `count` rows of z has `size` entries, of which the first `carried` are set to
    the values of the row before, if there is one. It ends after values that are not all finite. */
 EXPORT void scan(const int *code, ptrdiff_t length, const double *data, double *z, const double *p, double *result,
@@ -124,38 +109,42 @@ EXPORT void scan(const int *code, ptrdiff_t length, const double *data, double *
 }
 
 /* A program as machine code. Its point and its result have WIDE numbers for each entry, of which `width` count. */
-typedef void Unrolled(const double *data, const double *z, double *result, double *work, int width);
+typedef void Unrolled(const double *data, const double *z, const double *p, double *result, double *work, int width);
 
 /* Takes each point by itself through up to `most` steps, whose first `carried` values replace those of the point
    for as long as the next value is not zero. z has a column of `count` numbers for each of its `size` entries.
+   Any `record` gets such a column for each of the `outputs` values of each step, and `taken` each point's steps.
    A lane whose point has stopped takes the one at `next`, a counter that threads may share, until that comes
-   to `last`. It gives the number of steps. */
-EXPORT ptrdiff_t advance(const int *code, ptrdiff_t length, const double *data, Unrolled *unrolled, double *z,
-                         ptrdiff_t count, ptrdiff_t size, ptrdiff_t carried, ptrdiff_t most, ptrdiff_t lanes,
-                         ptrdiff_t *next, ptrdiff_t last, double *work) {
-  double *point = work, *result = point + size * WIDE, *registers = result + (carried + 1) * WIDE;
+   to `last`. */
+EXPORT void advance(const int *code, ptrdiff_t length, const double *data, Unrolled *unrolled, double *z,
+                    const double *p, double *record, ptrdiff_t *taken, ptrdiff_t *next, ptrdiff_t last,
+                    ptrdiff_t count, ptrdiff_t size, ptrdiff_t outputs, ptrdiff_t carried, ptrdiff_t most,
+                    ptrdiff_t lanes, double *work) {
+  double *point = work, *result = point + size * WIDE, *registers = result + outputs * WIDE;
   const double *goes_on = result + carried * WIDE;
-  ptrdiff_t rows[WIDE], left[WIDE], steps = 0;
+  ptrdiff_t rows[WIDE], steps[WIDE];
   for (int used = 0;;) {
     for (; used < lanes && (rows[used] = __atomic_fetch_add(next, 1, __ATOMIC_RELAXED)) < last; used++) {
       for (ptrdiff_t k = 0; k < size; k++) point[k * WIDE + used] = z[k * count + rows[used]];
-      left[used] = most;
+      steps[used] = 0;
     }
-    if (!used) return steps;
+    if (!used) return;
     if (unrolled)
-      unrolled(data, point, result, registers, used);
+      unrolled(data, point, p, result, registers, used);
     else
-      run(code, length, data, point, point, result, 1, WIDE, 0, used, registers);
-    steps += used;
+      run(code, length, data, point, p, result, 1, WIDE, 0, used, registers);
+    for (ptrdiff_t k = 0; record && k < outputs; k++)
+      for (int i = 0; i < used; i++) record[(steps[i] * outputs + k) * count + rows[i]] = result[k * WIDE + i];
     for (ptrdiff_t k = 0; k < carried * WIDE; k += WIDE)
       LANES(WIDE) point[k + i] = goes_on[i] != 0 ? result[k + i] : point[k + i];
     for (int lane = used - 1; lane >= 0; lane--) {
-      if (goes_on[lane] != 0 && --left[lane]) continue;
+      if (++steps[lane] < most && goes_on[lane] != 0) continue;
       for (ptrdiff_t k = 0; k < carried; k++) z[k * count + rows[lane]] = point[k * WIDE + lane];
+      taken[rows[lane]] = steps[lane];
       used--; /* the last lane moves into this one */
       for (ptrdiff_t k = 0; k < size; k++) point[k * WIDE + lane] = point[k * WIDE + used];
       rows[lane] = rows[used];
-      left[lane] = left[used];
+      steps[lane] = steps[used];
     }
   }
 }

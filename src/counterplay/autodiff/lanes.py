@@ -54,23 +54,6 @@ def in_lanes(kernel: Kernel) -> Evaluate:
     return lambda z, p: np.asfortranarray(kernel.value(z, p))
 
 
-def repeated(evaluate: Evaluate, z: Array, p: Array, carried: int, most: int) -> Array:
-    """The values (K, m, B) of a recurrence, whose first `carried` replace those of the points (B, n).
-
-    It ends after `most` steps, or once the last of those is zero at every point. All points share `p`.
-    """
-    z = np.array(z, float, order="F")
-    if isinstance(evaluate, _Program):
-        return evaluate.repeated(z, p, carried, most)
-    steps = []
-    for _ in range(most):
-        steps.append(evaluate(z, p).T)
-        z[:, :carried] = steps[-1][:carried].T
-        if not z[:, carried - 1].any():
-            break
-    return np.array(steps)
-
-
 def scanned(kernel: Kernel, start: Array, rest: Array, p: Array) -> Array:
     """What `Kernel.scan` gives, up to the first value that is not finite. Those after it mean nothing."""
     program = in_lanes(kernel)
@@ -91,13 +74,36 @@ def advanced(evaluate: Evaluate, z: Array, carried: int, most: int) -> Array:
 
     A step gives those entries anew, and then one more value. If that is zero, the point stays as it was.
     """
+    _advance(evaluate, z, np.zeros(0), carried, most)
+    return z[:, :carried]
+
+
+def recorded(evaluate: Evaluate, z: Array, p: Array, carried: int, most: int, outputs: int) -> Array:
+    """The values (K, outputs, B) of each step of `advanced`, with parameters `p` that all points share.
+
+    Those of the step at which a point stops are its last, and are repeated until every point has stopped.
+    """
+    record = np.empty((most, outputs, len(z)))
+    taken = _advance(evaluate, z, p, carried, most, record)
+    for step in range(taken.min(), taken.max()):
+        np.copyto(record[step], record[step - 1], where=taken <= step)
+    return record[: taken.max()]
+
+
+def _advance(
+    evaluate: Evaluate, z: Array, p: Array, carried: int, most: int, record: Array | None = None
+) -> Array:
+    """It gives each point's count of steps."""
     if isinstance(evaluate, _Program):
-        evaluate.advance(z, carried, most)
-        return z[:, :carried]
+        return evaluate.advance(z, p, carried, most, record)
+    taken = np.zeros(len(z), int)
     rows = np.arange(len(z))
     going = np.ones(len(z), bool)
-    for _ in range(most):
-        values = evaluate(z[rows], np.zeros(0))
+    for step in range(most):
+        values = evaluate(z[rows], p)
+        if record is not None:
+            record[step][:, rows] = values.T
+        taken[rows] += going
         going &= values[:, carried] != 0
         z[rows[going], :carried] = values[going, :carried]
         if not going.any():
@@ -105,7 +111,7 @@ def advanced(evaluate: Evaluate, z: Array, carried: int, most: int) -> Array:
         if 2 * going.sum() <= len(rows):  # each size of batch must be set up
             rows = rows[going]
             going = going[going]
-    return z[:, :carried]
+    return taken
 
 
 @contextmanager
@@ -139,12 +145,10 @@ def _interpreter() -> ctypes.CDLL | None:
     number = ctypes.c_ssize_t
     library.run.argtypes = [pointer, number, *[pointer] * 4, *[number] * 4, pointer]
     library.run.restype = None
-    library.repeat.argtypes = library.run.argtypes
-    library.repeat.restype = number
     library.scan.argtypes = [pointer, number, *[pointer] * 4, *[number] * 3, pointer]
     library.scan.restype = None
-    library.advance.argtypes = [pointer, number, *[pointer] * 3, *[number] * 5, pointer, number, pointer]
-    library.advance.restype = number
+    library.advance.argtypes = [pointer, number, *[pointer] * 7, *[number] * 7, pointer]
+    library.advance.restype = None
     return library
 
 
@@ -189,45 +193,37 @@ class _Program:
         self._library.scan(*self._program, *arrays, *z.shape, len(start), _work(registers))
         return values
 
-    def advance(self, z: Array, carried: int, most: int) -> None:
+    def advance(self, z: Array, p: Array, carried: int, most: int, record: Array | None) -> Array:
         """A thread takes the next point whenever one of its own has stopped."""
         code, _, registers, sizes = self._instructions
         count, size = z.shape
-        assert z.flags.f_contiguous and z.dtype == float and sizes == (size, 0, carried + 1)
+        outputs = sizes[2]
+        p = np.ascontiguousarray(p, float)
+        assert z.flags.f_contiguous and z.dtype == float and (size, *p.shape) == sizes[:2]
+        assert carried < outputs and (record is None or record.shape == (most, outputs, count))
         shares = _shares(count * most * len(code), math.ceil(count / _NARROW))
         at_once = min(shares * max(_LONGEST_CALL // (most * len(code)), _NARROW), count)
         lanes = min(_NARROW * math.ceil(at_once / shares / _NARROW), _WIDTH)
         unrolled = self._unrolled.address
+        taken = np.zeros(count, np.intp)
         following = ctypes.c_ssize_t()
-        steps = []
+        arrays = [None if one is None else one.ctypes.data for one in (z, p, record, taken)]
 
         def advance(last: int) -> None:
-            points = (z.ctypes.data, count, size, carried, most, lanes, ctypes.byref(following), last)
-            work = _work(size + carried + 1 + registers)
-            steps.append(self._library.advance(*self._program, unrolled, *points, work))
+            counts = (last, count, size, outputs, carried, most, lanes)
+            work = _work(size + outputs + registers)
+            self._library.advance(*self._program, unrolled, *arrays, ctypes.byref(following), *counts, work)
 
         for first in range(0, count, at_once):
             clock.check()
             following.value = first
             _in_threads(advance, [(min(first + at_once, count),)] * shares)
-        self._unrolled.count(sum(steps) / shares)
+        self._unrolled.count(taken.sum() / shares)
+        return taken
 
     @cached_property
     def _unrolled(self) -> Unrolled:
         return Unrolled(self._instructions, bool(self._library.has_avx2()))
-
-    def repeated(self, z: Array, p: Array, carried: int, most: int) -> Array:
-        """In one call, as a step for a few points costs less than Python's call of it. It changes `z`."""
-        clock.check()
-        _, _, registers, sizes = self._instructions
-        p = np.ascontiguousarray(p, float)
-        assert (z.shape[1], *p.shape) == sizes[:2] and 0 < carried <= min(sizes[0], sizes[2])
-        values = np.empty((most, sizes[2], len(z)))
-        arrays = (z.ctypes.data, p.ctypes.data, values.ctypes.data)
-        done = self._library.repeat(
-            *self._program, *arrays, len(z), sizes[2], carried, most, _work(registers)
-        )
-        return values[:done]
 
 
 def _shares(work: int, most: int) -> int:

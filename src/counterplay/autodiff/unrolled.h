@@ -15,7 +15,7 @@ typedef long long Bits __attribute__((vector_size(SPAN * sizeof(double))));
 #define CELL_IN(t, x) ((Vector){cell_of(x[0], t), cell_of(x[1], t), cell_of(x[2], t), cell_of(x[3], t)})
 #define COLUMN_AT(c, x) ((Vector){(c)[(int)x[0]], (c)[(int)x[1]], (c)[(int)x[2]], (c)[(int)x[3]]})
 
-#define ARGUMENTS const double *data, const Vector *z, Vector *result, Vector *work, int width
+#define ARGUMENTS const double *data, const Vector *z, const double *p, Vector *result, Vector *work, int width
 #define LOOP(name) static __attribute__((noinline)) void name(ARGUMENTS)
 /* Each vector of lanes has its own registers, which lie together. */
 #define EACH_VECTOR(registers) for (; width > 0; width -= SPAN, z++, result++, work += registers)

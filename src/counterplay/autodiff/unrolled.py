@@ -19,11 +19,12 @@ _RUN = 32  # instructions in a loop: more would spill the registers, and leave t
 _STEPS_TO_REPAY = 2_000_000  # an instruction takes 0.25 ms to compile, and then saves 0.12 ns in each step
 _MOST_INSTRUCTIONS = 50_000
 _FLAGS = ("-mavx2",)
+_GIVEN = {"CONST": "ALL(data[{}])", "PARAMETER": "ALL(p[{}])", "POINT": "z[ENTRY({})]"}  # by their places
 _VERSION = 1  # of the code that is written here
 
 
 class Unrolled:
-    """Compiles a program without parameters, once to interpret it has wasted as long as that takes.
+    """Compiles a program with shared parameters, once to interpret it has wasted as long as that takes.
 
     Attributes:
         address: That of its code, which `lanes.c` calls an `Unrolled`; None while there is none.
@@ -61,7 +62,7 @@ def _source(program: Instructions) -> str:
         f"LOOP(loop{number}) {{ EACH_VECTOR({program.registers}) {{\n{body}\n}} }}\n"
         for number, body in enumerate(_bodies(program))
     ]
-    calls = "".join(f"loop{number}(data, z, result, work, width);\n" for number in range(len(loops)))
+    calls = "".join(f"loop{number}(data, z, p, result, work, width);\n" for number in range(len(loops)))
     return "".join([_headers(), *loops, f"void unrolled(ARGUMENTS) {{\n{calls}}}\n"])
 
 
@@ -77,10 +78,9 @@ def _bodies(program: Instructions) -> Iterator[str]:
 
     def home(index: int) -> str:
         operation, made, *_, place = rows[index]
-        homes = {"CONST": f"ALL(data[{place}])", "POINT": f"z[ENTRY({place})]"}
-        return homes.get(operation, f"work[{made}]")
+        return _GIVEN[operation].format(place) if operation in _GIVEN else f"work[{made}]"
 
-    computed = [index for index, row in enumerate(rows) if row[0] not in ("CONST", "POINT")]
+    computed = [index for index, row in enumerate(rows) if row[0] not in _GIVEN]
     for run in (computed[first : first + _RUN] for first in range(0, len(computed), _RUN)):
         known = set(run)
         lines = []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterplay.autodiff.formula import kernel_of
-from counterplay.autodiff.lanes import Evaluate, in_lanes, repeated, side_by_side
+from counterplay.autodiff.lanes import Evaluate, in_lanes, recorded, side_by_side
 from counterplay.core.arrays import Array, saturate
 from counterplay.errors import InputError
 from counterplay.guarding.policies.commands import room_along
@@ -220,7 +220,8 @@ class Backups:
         points = self._points(held.last, held.time + self._period, held.speeds, which)
         before = side_by_side(count, held.first, held.time[:, None], 0.0, 0.0)
         after = side_by_side(count, points[:, : states + 2], held.bulges[:, None])
-        steps = repeated(self._manoeuvre, points, self._numbers, states + 2, WALLS.most_steps)
+        outputs = states + 3 + len(self._middle)
+        steps = recorded(self._manoeuvre, points, self._numbers, states + 1, WALLS.most_steps, outputs)
         flown = np.concatenate([[before.T, after.T], steps[:, : states + 3]]).transpose(0, 2, 1)
         return Paths(flown[..., states], flown[..., :states], flown[1:, :, -1])
 
