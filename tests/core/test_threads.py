@@ -1,5 +1,8 @@
 """A solve keeps BLAS to one thread, as its workers do, and leaves the user's setting as it was."""
 
+import os
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -72,3 +75,12 @@ def test_solves_that_overlap_give_the_setting_back():
     may_end.set()
     thread.join()
     assert threads() == {USERS}
+
+
+def test_a_solve_leaves_the_environment_as_the_idle_workers_have_it():
+    program = (
+        "import os, counterplay as cp; game = cp.load('isaacs'); before = dict(os.environ); cp.solve(game);"
+        "assert dict(os.environ) == before, os.environ.items() ^ before.items()"
+    )
+    fresh = {name: value for name, value in os.environ.items() if not name.startswith("KMP_")}
+    subprocess.run([sys.executable, "-c", program], env=fresh, check=True)

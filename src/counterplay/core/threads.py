@@ -4,6 +4,7 @@ The matrices are small, so more threads gain nothing, and they round otherwise t
 NumPy and SciPy also bring a BLAS each, whose idle threads spin against those of the other.
 """
 
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from typing import Any
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_SET_ON_IMPORT = "KMP_DUPLICATE_LIB_OK"  # by threadpoolctl. A changed environment would end the idle workers
 _LOCK = threading.Lock()
 
 
@@ -35,6 +37,9 @@ def one_blas_thread() -> Iterator[None]:
 @cache
 def _libraries(with_scipy: bool) -> Any:
     """Finding them takes milliseconds, so it is done again only once SciPy's has been loaded."""
+    was_set = _SET_ON_IMPORT in os.environ
     from threadpoolctl import ThreadpoolController
 
+    if not was_set:
+        os.environ.pop(_SET_ON_IMPORT, None)
     return ThreadpoolController().select(user_api="blas")
