@@ -140,10 +140,15 @@ def growth():
     import with_counterplay
 
     import counterplay as cp
+    from counterplay.guarding.routes import shared_routes
+
+    def in_new_room(game):
+        shared_routes.cache_clear()
+        return cp.solve(game, jobs=1)
 
     pairs = {
         "40 pursuers against 4": [partial(cp.solve, crowd(count), jobs=1) for count in (4, 40)],
-        "40 zones against 4": [partial(cp.solve, forest(count), jobs=1) for count in (4, 40)],
+        "40 zones against 4": [partial(in_new_room, forest(count)) for count in (4, 40)],
     }
     for case in CASES:
         pairs[f"300 nodes against 30: {case}"] = [

@@ -5,7 +5,7 @@ import pytest
 
 import counterplay as cp
 from counterplay.guarding.room import Room
-from counterplay.guarding.routes import Routes
+from counterplay.guarding.routes import Routes, shared_routes
 
 
 def room_of(zones, start, **walls):
@@ -102,3 +102,15 @@ def test_an_open_room_gives_the_straight_line():
     way = Routes(room_of([], [0, 0])).to([3, 0], cp.Plane([1, 0]), 1.0)([[0, 7], [2.5, 0]])
     assert way.distance == pytest.approx([2, 0])
     assert way.direction == pytest.approx(np.array([[1, 0], [0, 0]]))
+
+
+def test_routes_are_shared_only_between_rooms_with_the_same_walls():
+    def routes(tip=2, **walls):
+        wedge = cp.Zone(cp.Polytope([[0, -2], [1, 0], [0, tip]]), [0, 0])
+        return shared_routes(room_of([wedge], [-4, 0], **walls))
+
+    assert routes() is routes()
+    assert length(routes().to([4, 0]).path([-4, 0])) == pytest.approx(2 * np.hypot(4, 2), rel=1e-4)
+    assert length(routes(1).to([4, 0]).path([-4, 0])) == pytest.approx(2 * np.hypot(4, 1), rel=1e-4)
+    assert routes(floor=-1, ceiling=1).to([4, 0]).path([-4, 0]) is None
+    assert routes(arena=cp.Zone(cp.Sphere(9), [0, 0])) is not routes()

@@ -14,7 +14,7 @@ from counterplay.guarding.game import Body, GuardingGame, Settings, Zone
 from counterplay.guarding.proofs import safety
 from counterplay.guarding.replay import asset_goal
 from counterplay.guarding.room import Room
-from counterplay.guarding.routes import Routes
+from counterplay.guarding.routes import Routes, shared_routes
 from counterplay.models.goal import Goal
 from counterplay.models.shapes import Box, Point, Polytope, Sphere
 from counterplay.numerics.track import Track, Tracks
@@ -147,7 +147,7 @@ def unopposed(game: GuardingGame, body: Body) -> BodyProblem:
         duration=(0, longest),
         hazards=hazards,
         obstacles=obstacles,
-        routes=Routes(room),
+        routes=shared_routes(room),
         top_speed=game.vehicle(body).top_speed,
     )
     return problem.with_named_functions(body.name)

@@ -35,6 +35,15 @@ class Room:
             self.high = np.minimum(self.high, high)
             self.rim = None
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Room) and self._walls() == other._walls()
+
+    def __hash__(self) -> int:
+        return hash(self._walls())
+
+    def _walls(self) -> tuple[object, ...]:
+        return self.low.tobytes(), self.high.tobytes(), self.rim, *self.zones
+
     @property
     def is_enclosed(self) -> bool:
         """Whether it has any wall but its zones."""

@@ -4,7 +4,7 @@ A route that is returned is passable. That none is returned shows nothing.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +85,12 @@ class Routes:
             these = margins == margin
             passable[these] = self.room.passable(tails[these], heads[these], margin)
         return passable
+
+
+@lru_cache(maxsize=4)
+def shared_routes(room: Room) -> Routes:
+    """Bodies mostly have the same walls, as do the games of a study, and the links take long to find."""
+    return Routes(room)
 
 
 class Field:
@@ -239,5 +245,6 @@ def _near_pairs(points: Array) -> Array:
     if len(points) ** 2 <= TUNING.links:
         return np.column_stack(np.triu_indices(len(points), 1))
     _, nearest = KDTree(points).query(points, max(2, TUNING.links // len(points)))
-    pairs = np.column_stack([np.arange(len(points)).repeat(nearest.shape[1]), nearest.ravel()])
-    return np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0)
+    own = np.arange(len(points))[:, None]
+    numbers = np.minimum(own, nearest) * len(points) + np.maximum(own, nearest)  # quicker to sort than rows
+    return np.column_stack(np.divmod(np.unique(numbers[own != nearest]), len(points)))
