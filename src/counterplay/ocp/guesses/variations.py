@@ -44,6 +44,19 @@ def leaning(problem: PreparedProblem, guess: Array) -> Array:
     return problem.variables(state + shift, control, duration)
 
 
+def leaning_if_blocked(problem: PreparedProblem, guess: Array) -> Array:
+    """Bowed if it breaks a `path` constraint, unless a function is then undefined on it.
+
+    Left in a plane of symmetry, a solve stalls until rounding picks a side, and may leave it in a loop.
+    """
+    points = problem.mesh.points(guess)
+    if not any((path.value(points) > 0).any() for path in problem.paths):
+        return guess
+    bowed = leaning(problem, guess)
+    points = problem.mesh.points(bowed)
+    return bowed if all(np.isfinite(one.value(points)).all() for one in problem.formulas()) else guess
+
+
 def _angles(problem: PreparedProblem, variables: Array) -> list[tuple[int, float]]:
     """Each control that has room for a whole turn, which changes none of the plan's rates, and that turn."""
     widths = np.subtract(*problem.control_bounds[::-1])
