@@ -198,13 +198,14 @@ def test_one_side_of_an_obstacle_is_no_proof_of_infeasibility():
     assert plan.state[:, 1].min() == pytest.approx(-1.9, abs=0.02)
 
 
-def head_on(speed):
+def head_on(speed, angle=0):
+    ahead = np.array([np.cos(angle), np.sin(angle)])
     return cp.Problem(
         dynamics=lambda x, u, t: [u[0] * np.cos(x[2]), u[0] * np.sin(x[2]), u[1]],
-        start=[0, 0, 0],
+        start=[0, 0, angle],
         control_bounds=[(0, 1), (-1, 1)],
-        path=lambda x, u, t: [1 - (x[0] - 7 + speed * t) ** 2 - x[1] ** 2],
-        finish=lambda x, t: x[:2] - [12, 0],
+        path=lambda x, u, t: [1 - np.sum((x[:2] - (7 - speed * t) * ahead) ** 2)],
+        finish=lambda x, t: x[:2] - 12 * ahead,
         duration=(1, 40),
     )
 
@@ -215,21 +216,22 @@ def test_a_disc_that_is_met_head_on_costs_no_needless_loop(speed):
     assert (plan.status, plan.duration) == ("optimal", pytest.approx(12.2, abs=0.1))
 
 
-def test_rounding_does_not_pick_the_way_round_a_disc():
-    plans = [cp.optimize(head_on(0.3 + 1e-12 * k), 30, restarts=False) for k in range(6)]
+@pytest.mark.parametrize("angle", [0, 2.2])
+def test_rounding_does_not_pick_the_way_round_a_disc(angle):
+    plans = [cp.optimize(head_on(0.3 + 1e-12 * k, angle), 30, restarts=False) for k in range(6)]
     assert {plan.status for plan in plans} == {"optimal"}
     for plan in plans[1:]:
         assert plan.state == pytest.approx(plans[0].state, abs=1e-3)
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_blocked_first_guess_is_not_bowed_out_of_a_functions_domain(side):
-    """The ceiling dips under the straight line, and the second state may not pass zero on one side."""
+def test_a_first_guess_is_not_bowed_out_of_a_functions_domain(side):
+    """A disc crosses the line for a moment, and the second state may not pass zero on one side."""
     problem = cp.Problem(
         dynamics=lambda x, u, t: [u[0], 0 * u[0]],
         start=[0, 0],
         control_bounds=[(-4, 4)],
-        path=lambda x, u, t: [x[0] - 0.2 - 4 * (t - 0.5) ** 2],
+        path=lambda x, u, t: [0.04 - (x[0] - 0.6) ** 2 - x[1] ** 2 - (t - 0.5) ** 2],
         running_cost=lambda x, u, t: u[0] ** 2 + 1e-6 * np.log(side * x[1] + 1e-4),
         finish=lambda x, t: [x[0] - 1],
         duration=1,

@@ -11,7 +11,7 @@ from counterplay.ocp.guesses.given import from_guess
 from counterplay.ocp.guesses.rollouts import endless_rollouts, far_pushes, random_rollouts
 from counterplay.ocp.guesses.straight import misfit, straight_line
 from counterplay.ocp.guesses.tuning import GUESSES
-from counterplay.ocp.guesses.variations import leaning, leaning_if_blocked, mirrored
+from counterplay.ocp.guesses.variations import leaning, leaning_if_head_on, mirrored
 from counterplay.ocp.plan import Plan
 from counterplay.ocp.prepared import PreparedProblem
 from counterplay.ocp.problem import Guess
@@ -25,7 +25,7 @@ def initial_guesses(problem: PreparedProblem, guess: Guess | Plan | None = None)
     in_order = np.append(durations, longer_durations(problem))
     lines = [straight_line(problem, duration) for duration in in_order]
     fittest = lines.pop(int(np.argmin([round(misfit(problem, line), 6) for line in lines])))
-    yield leaning_if_blocked(problem, fittest)
+    yield leaning_if_head_on(problem, fittest)
     for start in _larger_starts(problem):
         yield straight_line(replace(problem, start=start), durations[len(durations) // 2])
     # More time is likelier to help: the longest of the likely lines, those beyond it, and then the shorter.

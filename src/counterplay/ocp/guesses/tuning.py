@@ -17,6 +17,7 @@ class GuessTuning:
     longer: float = 30.0  # the ratio between further lines, on to that limit; a few steps cross half of it
     lopsided: float = 5.0  # a range about zero whose middle is so many times its near end has a loose far end
     lean: float = 0.02  # off a plane of symmetry, in which no slope leads round an obstacle or into a turn
+    parallel: float = 1e-6  # slopes that differ in direction by less are one, but for finite differences
     root_iterations: int = 20  # towards the state that meets `finish`, and halvings of each step
     off_crest: float = 0.1  # how far that search first moves, where `finish` has no slope
     damping: float = 1e-6  # of a least-squares fit, so that a control of no effect stays unused

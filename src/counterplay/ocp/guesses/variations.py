@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from counterplay.core.arrays import Array
+from counterplay.autodiff.formula import Formula
+from counterplay.core.arrays import Array, finite
 from counterplay.ocp.guesses.tuning import GUESSES
 from counterplay.ocp.prepared import PreparedProblem
 
@@ -44,17 +45,31 @@ def leaning(problem: PreparedProblem, guess: Array) -> Array:
     return problem.variables(state + shift, control, duration)
 
 
-def leaning_if_blocked(problem: PreparedProblem, guess: Array) -> Array:
-    """Bowed if it breaks a `path` constraint, unless a function is then undefined on it.
+def leaning_if_head_on(problem: PreparedProblem, guess: Array) -> Array:
+    """Bowed if it breaks a `path` constraint that slopes along one axis only, and the bow shows another.
 
-    Left in a plane of symmetry, a solve stalls until rounding picks a side, and may leave it in a loop.
+    There a solve stalls until rounding picks a side, and may leave in a loop. Other guesses stay as they are,
+    since the bow would pass for the size of a state that does not move.
     """
-    points = problem.mesh.points(guess)
-    if not any((path.value(points) > 0).any() for path in problem.paths):
+    straight = problem.mesh.points(guess)
+    broken = [(path, (path.value(straight) > 0).any(axis=0)) for path in problem.paths]
+    if not any(entries.any() for _, entries in broken):
         return guess
-    bowed = leaning(problem, guess)
-    points = problem.mesh.points(bowed)
-    return bowed if all(np.isfinite(one.value(points)).all() for one in problem.formulas()) else guess
+    leant = leaning(problem, guess)
+    bowed = problem.mesh.points(leant)
+    if not all(np.isfinite(one.value(bowed)).all() for one in problem.formulas()):
+        return guess
+    sizes = problem.sizes(guess)
+
+    def slopes_two_ways(path: Formula, points: Array) -> Array:
+        slopes = finite(path.jacobian(points, sizes)[1] * sizes)[..., : problem.states]
+        spread = np.linalg.svd(slopes.swapaxes(0, 1), compute_uv=False)
+        return np.count_nonzero(spread > GUESSES.parallel * spread[:, :1], axis=1) > 1
+
+    head_on = (
+        entries & ~slopes_two_ways(path, straight) & slopes_two_ways(path, bowed) for path, entries in broken
+    )
+    return leant if any(one.any() for one in head_on) else guess
 
 
 def _angles(problem: PreparedProblem, variables: Array) -> list[tuple[int, float]]:
