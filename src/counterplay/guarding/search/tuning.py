@@ -26,7 +26,7 @@ class SearchTuning:
     island: int = 50  # flights; so a generation has 800, and a smaller batch takes nearly as long
     generations: int = 6  # a short search has fewer islands, so that each has this many in which to improve
     elite: int = 8  # about a sixth of an island, and enough to take a spread from
-    memory: float = 0.3  # the share of its last spread that an island keeps; without it, more wins are missed
+    memory: float = 0.3  # the share of its last spread that an island keeps, lest it narrow too soon
     lead_spread: float = 0.4  # about a known attempt, so that most of its parameters keep their signs
     patience: int = 5  # idle generations before an island restarts, as it would else waste a long search
     progress: float = 2e-3  # in score; an island that gains less could not close a hundredth of a radius
@@ -58,7 +58,7 @@ class SearchTuning:
 
     # Both sides' attempts
     push_time: float = 0.25  # the size of a push's length, so that several fit on the way in
-    daring: float = 0.5  # the parameter above which an attempt brakes for no wall, as `grounded 1` needs
+    daring: float = 0.5  # the parameter above which an attempt brakes for no wall, so that it may skim one
 
     # The evader's attempts
     pushes: int = 4  # without any, more wins are missed
