@@ -36,8 +36,26 @@ class Exit:
     cause: str
 
 
+class Played(Summarised):
+    """What the run of one evader and that of a team both say of how they were played."""
+
+    plans: dict[str, Plan]
+    policies: dict[str, str]
+    period: float
+    noisy: bool
+    seed: int
+    delays: dict[str, float]
+    disturbed: tuple[str, ...]
+
+    def setting(self) -> list[str]:
+        """What each body followed and what it saw, in two sentences."""
+        sampling = f"Policies are sampled every {format_number(self.period)} s"
+        conditions = condition_phrases(self.plans, self.delays, self.noisy, self.disturbed, self.seed, " s")
+        return [f"In this run, {who_does_what(self.policies)}.", f"{', '.join([sampling, *conditions])}."]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Run(Summarised):
+class Run(Played):
     """One play of a guarding game, as `cp.play` gives it. Printing it gives a summary.
 
     Attributes:
@@ -119,12 +137,6 @@ class Run(Summarised):
             lines.append(f"The evader gets within {format_number(self.miss)} {unit} of the asset.")
         lines += [_exit_line(one) for one in self.exits if one.body != self.game.evader.name]
         return [*lines, *self.setting(), *(f"Warning: {warning}" for warning in self.warnings)]
-
-    def setting(self) -> list[str]:
-        """What each body followed and what it saw, in two sentences."""
-        sampling = f"Policies are sampled every {format_number(self.period)} s"
-        conditions = condition_phrases(self.plans, self.delays, self.noisy, self.disturbed, self.seed, " s")
-        return [f"In this run, {who_does_what(self.policies)}.", f"{', '.join([sampling, *conditions])}."]
 
     @property
     def outcome(self) -> str:

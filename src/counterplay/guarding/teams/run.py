@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from counterplay.core.text import format_number
-from counterplay.games.conditions import condition_phrases
-from counterplay.games.result import Summarised
-from counterplay.guarding.play.run import Exit, who_does_what
+from counterplay.guarding.play.run import Exit, Played
 from counterplay.guarding.teams.game import TeamGame
 from counterplay.guarding.teams.world import TeamWorld
 from counterplay.ocp.plan import Plan
@@ -37,7 +35,7 @@ class Fate:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TeamRun(Summarised):
+class TeamRun(Played):
     """One play of a team game, as `cp.play` gives it. Printing it gives a summary.
 
     Attributes:
@@ -89,12 +87,6 @@ class TeamRun(Summarised):
             *self.setting(),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
-
-    def setting(self) -> list[str]:
-        """What each body followed and what it saw, in two sentences."""
-        sampling = f"Policies are sampled every {format_number(self.period)} s"
-        conditions = condition_phrases(self.plans, self.delays, self.noisy, self.disturbed, self.seed, " s")
-        return [f"In this run, {who_does_what(self.policies)}.", f"{', '.join([sampling, *conditions])}."]
 
     @property
     def outcome(self) -> str:
