@@ -111,8 +111,6 @@ class _TeamAttempts(Attempts):
 
         def enough(flights: Flights, time: float) -> bool:
             """An evader that loiters is not waited for if it cannot tip the count, or is a straggler."""
-            if time >= self.horizon or self.against == "evader":
-                return time >= self.horizon
             arrived = np.sum([flights.saw(one) for one in world.arrivals.values()], axis=0)  # or tied
             playing = np.sum([flights.left[name] > time for name in world.evaders], axis=0)
             undecided = (playing > 0) & (arrived + playing >= min(self._arrivals + 1, len(world.evaders)))
@@ -121,7 +119,8 @@ class _TeamAttempts(Attempts):
             )
             return bool(wins or undecided.sum() <= (stragglers or 0))
 
-        flights = world.fly(pilots, self.period, count, enough=enough)
+        hurry = enough if self.against == "pursuers" else None
+        flights = world.fly(pilots, self.period, count, enough=hurry, until=self.horizon)
         arrived = world.arrived(flights)
         if self.against == "pursuers":
             excess = arrived.sum(axis=0) - self._arrivals
