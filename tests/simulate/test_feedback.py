@@ -9,7 +9,9 @@ from scipy.integrate import solve_ivp
 from counterplay.autodiff.kernel import Kernel, TracedKernel
 from counterplay.numerics.track import Track
 from counterplay.simulate.conditions import Conditions
-from counterplay.simulate.events import Bound, Contact, Flyby, PathLimit, Place, Targets
+from counterplay.simulate.contacts import Contact, Flyby, Targets
+from counterplay.simulate.events import Place
+from counterplay.simulate.limits import Bound, PathLimit
 from counterplay.simulate.movers import Mover
 from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Batched, Feedback, Pilot, Schedule

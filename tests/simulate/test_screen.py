@@ -9,7 +9,9 @@ from counterplay.models.shapes import Box, Plane, Polytope, Sphere
 from counterplay.numerics.interpolation import hermite
 from counterplay.numerics.track import Track
 from counterplay.simulate import screen
-from counterplay.simulate.events import Bound, Contact, Leaving, Place
+from counterplay.simulate.contacts import Contact
+from counterplay.simulate.events import Place
+from counterplay.simulate.limits import Bound, Leaving
 from counterplay.simulate.movers import JointStep, Mover, Stride
 
 A = Place("a", [0, 1])

@@ -10,8 +10,10 @@ from counterplay.autodiff.formula import Formula
 from counterplay.autodiff.functions import named
 from counterplay.numerics.track import Track
 from counterplay.simulate.conditions import Conditions
+from counterplay.simulate.contacts import Contact
 from counterplay.simulate.costs import Cost
-from counterplay.simulate.events import Bound, Contact, Place
+from counterplay.simulate.events import Place
+from counterplay.simulate.limits import Bound
 from counterplay.simulate.movers import Mover
 from counterplay.simulate.piloting import simulate
 from counterplay.simulate.pilots import Batched, Pilot, Schedule

@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from counterplay.core.arrays import Array
+from counterplay.models.shapes import Box, Shape
 from counterplay.numerics.interpolation import hermite
 from counterplay.simulate.balls import bisection, in_two_looks
 
@@ -65,3 +66,8 @@ def _passing(z: Array, p: Array) -> list[Array]:
     least = clearance(nearest)
     when = bisection(lambda share: clearance(share) <= 0, nearest)
     return [least, np.where(least <= 0, when, np.inf)]
+
+
+def numbers_of(shape: Shape, radius: float, sign: int) -> Array | None:
+    """For `search`, if the shape is a box."""
+    return np.append(np.divide(shape.size, 2), [radius, sign]) if isinstance(shape, Box) else None

@@ -12,7 +12,8 @@ from counterplay.errors import CounterplayWarning
 from counterplay.models.model import Model
 from counterplay.numerics.track import Track
 from counterplay.simulate.approach import until
-from counterplay.simulate.events import Flyby, Place, Targets
+from counterplay.simulate.contacts import Flyby, Targets
+from counterplay.simulate.events import Place
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.laws import LawFunction, steering
 from counterplay.simulate.movers import Mover

@@ -13,7 +13,7 @@ from counterplay.guarding.policies import policies
 from counterplay.models.goal import Goal
 from counterplay.simulate.approach import approach, closest
 from counterplay.simulate.conditions import IDEAL, Conditions
-from counterplay.simulate.events import Contact
+from counterplay.simulate.contacts import Contact
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.pilots import Pilot
 from counterplay.simulate.policy import Coast, Policy

@@ -14,8 +14,10 @@ from counterplay.guarding.policies.handling import Handling, size_of
 from counterplay.guarding.replay import asset_goal
 from counterplay.numerics.track import Track
 from counterplay.simulate.conditions import IDEAL, Conditions
-from counterplay.simulate.events import Bound, Contact, Event, Leaving, PathLimit, Place
+from counterplay.simulate.contacts import Contact
+from counterplay.simulate.events import Event, Place
 from counterplay.simulate.flights import Flights
+from counterplay.simulate.limits import Bound, Leaving, PathLimit
 from counterplay.simulate.movers import Mover
 from counterplay.simulate.piloting import Enough, simulate
 from counterplay.simulate.pilots import Pilot

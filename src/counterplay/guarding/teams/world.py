@@ -15,7 +15,8 @@ from counterplay.guarding.proofs.evasion_space import running_speed
 from counterplay.guarding.replay import asset_goal
 from counterplay.guarding.teams.game import TeamGame
 from counterplay.simulate.conditions import IDEAL, Conditions
-from counterplay.simulate.events import Contact, Event, Place
+from counterplay.simulate.contacts import Contact
+from counterplay.simulate.events import Event, Place
 from counterplay.simulate.flights import Flights
 from counterplay.simulate.movers import JointStep
 from counterplay.simulate.piloting import Enough, simulate
